@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+STUBS ?= .
+
+.PHONY: setup demo test lint stubs
+
+setup: .venv/.installed
+
+.venv/.installed: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	test -x $(BIN)/uv || $(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python .venv --editable '.[dev]'
+	touch $@
+
+demo: setup
+	$(BIN)/fitd compile
+	$(BIN)/python examples/demo.py
+
+test: setup
+	$(BIN)/fitd compile
+	$(BIN)/pytest $(ARGS)
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint protos
+	$(BIN)/buf format --diff --exit-code protos
+
+stubs: setup
+	$(BIN)/python -m grpc_tools.protoc -Iprotos --python_out=$(STUBS) --pyi_out=$(STUBS) protos/fitd/v1/*.proto
+	$(BIN)/python -m grpc_tools.protoc -Iprotos --grpc_python_out=$(STUBS) protos/fitd/v1/service.proto

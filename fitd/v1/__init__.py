@@ -1,0 +1,1 @@
+"""The gRPC contract, generated from protos/fitd/v1 by `make stubs`."""

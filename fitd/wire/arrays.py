@@ -1,0 +1,77 @@
+"""Arrays on the wire."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from fitd.errors import InvalidRequest
+from fitd.v1 import spec_pb2
+
+_MAX_AXES = 32
+
+
+def put_doubles(message: Any, field: str, values: np.ndarray) -> None:
+    """Append to a `repeated double`. Merging packed bytes is several times quicker than `extend`."""
+    data = np.asarray(values, "<f8").tobytes()
+    tag = message.DESCRIPTOR.fields_by_name[field].number << 3 | 2
+    message.MergeFromString(_varint(tag) + _varint(len(data)) + data)
+
+
+def get_doubles(values: Any) -> np.ndarray:
+    return np.array(values, np.float64)
+
+
+def put_array(message: spec_pb2.Array, array: np.ndarray) -> None:
+    array = np.asarray(array)
+    put_doubles(message, "values", array.real)
+    if array.dtype.kind == "c":
+        put_doubles(message, "imag", array.imag)
+    if array.ndim > 1 or array.shape == (1,):
+        message.shape.extend(array.shape)
+
+
+def get_array(message: spec_pb2.Array, field: str) -> np.ndarray:
+    array = get_doubles(message.values)
+    if message.imag:
+        if len(message.imag) != len(array):
+            raise InvalidRequest(f"{field} has {len(array)} values but {len(message.imag)} imaginary parts", field)
+        array = array.astype(np.complex128)
+        array.imag = get_doubles(message.imag)
+    if not message.shape:
+        return array.reshape(()) if len(array) == 1 else array
+    shape = tuple(message.shape[: _MAX_AXES + 1])
+    if len(shape) > _MAX_AXES or min(shape) < 0 or math.prod(shape) != len(array):
+        raise InvalidRequest(f"{field} has {len(array)} values, which do not make the shape {shape}", field)
+    return array.reshape(shape) if len(array) else array
+
+
+def put_named_arrays(messages: Any, arrays: Mapping[str, np.ndarray]) -> None:
+    for name, array in arrays.items():
+        put_array(messages.add(name=name).array, array)
+
+
+def get_named_arrays(messages: Iterable[spec_pb2.NamedArray], field: str) -> dict[str, np.ndarray]:
+    return by_name(((item.name, get_array(item.array, field)) for item in messages), field)
+
+
+def by_name(pairs: Iterable[tuple[str, Any]], field: str) -> dict[str, Any]:
+    """A mapping in the order given. A name that comes twice is refused, since either value could be meant."""
+    found: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in found:
+            raise InvalidRequest(f"{field} names {name!r} twice", field)
+        found[name] = value
+    return found
+
+
+def _varint(number: int) -> bytes:
+    digits = bytearray()
+    while number > 0x7F:
+        digits.append(number & 0x7F | 0x80)
+        number >>= 7
+    digits.append(number)
+    return bytes(digits)

@@ -1,0 +1,78 @@
+"""What the service says of a job, as a plain value."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+from fitd.errors import FitdError, InvalidRequest, suggest
+from fitd.result import Iteration
+from fitd.v1 import job_pb2
+from fitd.wire.errors import JobCancelled, exception_for
+from fitd.wire.result import get_progress
+
+STATES = {name.removeprefix("JOB_STATE_").lower(): number for name, number in job_pb2.JobState.items() if number}
+KINDS = {name.removeprefix("JOB_KIND_").lower(): number for name, number in job_pb2.JobKind.items() if number}
+STATE_NAMES = {number: name for name, number in STATES.items()}
+_KIND_NAMES = {number: name for name, number in KINDS.items()}
+
+
+@dataclass(frozen=True)
+class JobStatus:
+    """A job at one moment. The fields are those of the message `fitd.v1.Job`."""
+
+    id: str
+    request_id: str
+    kind: str  # "fit" or "batch"
+    state: str  # "queued", "running", "succeeded", "failed" or "cancelled"
+    model: str
+    model_versions: dict[str, int]
+    priority: int
+    labels: dict[str, str]
+    deadline: datetime | None
+    create_time: datetime | None
+    start_time: datetime | None
+    finish_time: datetime | None
+    attempts: int
+    resumes: int
+    fits_total: int
+    fits_done: int
+    fits_converged: int
+    progress: Iteration | None
+    error: FitdError | None  # what asking for the result raises
+
+    @property
+    def done(self) -> bool:
+        return self.state not in ("queued", "running")
+
+
+def state_number(name: str) -> Any:
+    if name not in STATES:
+        raise InvalidRequest(f"states: {name!r} is unknown; {suggest(name, STATES)}", "states")
+    return STATES[name]
+
+
+def error_of(job: job_pb2.Job) -> FitdError | None:
+    """Why a job that has ended has no result."""
+    if job.state == job_pb2.JOB_STATE_CANCELLED:
+        return JobCancelled(f"job {job.id} was cancelled", job_id=job.id)
+    if job.state == job_pb2.JOB_STATE_FAILED:
+        return exception_for(job.error.reason, job.error.message, job.error.field, job.id)
+    return None
+
+
+def get_status(job: Any) -> JobStatus:
+    plain = ("id", "request_id", "model", "priority", "attempts", "resumes", "fits_total", "fits_done", "fits_converged")
+    times = ("deadline", "create_time", "start_time", "finish_time")
+    given: dict[str, Any] = {name: getattr(job, name) for name in plain}
+    given |= {name: getattr(job, name).ToDatetime(UTC) if job.HasField(name) else None for name in times}
+    return JobStatus(
+        kind=_KIND_NAMES[job.kind],
+        state=STATE_NAMES[job.state],
+        model_versions=dict(job.model_versions),
+        labels=dict(job.labels),
+        progress=get_progress(job.progress) if job.HasField("progress") else None,
+        error=error_of(job),
+        **given,
+    )
