@@ -1,0 +1,1 @@
+"""The compiled loop. Only `python -m fitd.solver.core.build` imports these modules."""

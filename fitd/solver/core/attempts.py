@@ -1,0 +1,153 @@
+"""Beginning an attempt with a strategy, and deciding at its end whether another is needed."""
+
+from __future__ import annotations
+
+import math
+
+from fitd.codes import Stop
+from fitd.solver.core.damping import start_damping, update_scaling
+from fitd.solver.core.jit import compiled, load_strategy
+from fitd.solver.core.linearise import NO_EFFECT, UNDETERMINED, refresh_jacobian, uses_differences, variance
+from fitd.solver.core.projection import project, projects
+from fitd.solver.core.residuals import cost_at
+from fitd.solver.core.step import go_to
+from fitd.solver.core.stopping import is_convergence
+from fitd.solver.core.vectors import copy, fill
+from fitd.solver.structs import Fit, Jacobian, Origin
+
+_SAME_COST = 1e-9
+
+
+@compiled
+def record_iteration(fit: Fit, gain: float, accepted: bool, jacobian: Jacobian) -> None:
+    """A row of `fitd.result.HISTORY_COLUMNS`, then the parameters."""
+    state, work, n = fit.state, fit.work, fit.problem.n
+    if work.history_size >= work.history_capacity:
+        return
+    row = work.history[work.history_size]
+    work.history_size += 1
+    dof = state.n_rows - n + fit.settings.gavin
+    reduced = state.cost / dof if dof > 0 else math.nan
+    row[0], row[1], row[2], row[3], row[4] = state.iteration, state.n_evaluations, state.cost, reduced, state.damping
+    row[5], row[6], row[7], row[8], row[9] = gain, accepted, jacobian.value, fit.strategy.name, state.attempt
+    for j in range(n):
+        row[10 + j] = state.p[j]
+
+
+@compiled
+def clip(fit: Fit) -> None:
+    for j in range(fit.problem.n):
+        fit.state.p[j] = min(max(fit.state.p[j], fit.problem.lower[j]), fit.problem.upper[j])
+
+
+@compiled
+def _displace(fit: Fit) -> None:
+    """Scatter the start by factors from a low-discrepancy sequence, wider with each attempt."""
+    state = fit.state
+    width = 0.25 * state.attempt
+    for j in range(fit.problem.n):
+        phase = (state.attempt * 0.7548776662466927 + 0.5) * (j + 1) * 1.618033988749895
+        state.p[j] *= math.exp(width * (2 * (phase - math.floor(phase)) - 1))
+    clip(fit)
+
+
+@compiled
+def _nudge(fit: Fit) -> None:
+    """Move off a point where the model is finite but a derivative is not, such as the 0 of a square root."""
+    problem, p = fit.problem, fit.state.p
+    for j in range(problem.n):
+        room = problem.upper[j] - problem.lower[j]
+        step = 1e-8 * (abs(p[j]) if p[j] != 0 else room if room < math.inf else 1.0)
+        p[j] += step if p[j] + step < problem.upper[j] else -step
+    clip(fit)
+
+
+@compiled
+def _linearise_here(fit: Fit) -> bool:
+    state = fit.state
+    if uses_differences(fit):
+        state.cost = cost_at(fit, state.p, state.rows.below(fit.problem.n))
+        if state.cost == math.inf:
+            return False
+    return refresh_jacobian(fit)
+
+
+@compiled
+def begin_attempt(fit: Fit) -> bool:
+    """False if the model is not finite where the attempt begins."""
+    state, strategy, n = fit.state, fit.strategy, fit.problem.n
+    load_strategy(strategy, fit.settings.strategies, state.attempt)
+    from_best = strategy.origin == Origin.BEST and state.champion_cost < math.inf
+    go_to(fit, state.champion if from_best else state.origin, math.inf)
+    if strategy.origin == Origin.DISPLACED:
+        _displace(fit)
+    if projects(fit):
+        project(fit, state.p, False)
+    state.careful = strategy.careful_differences
+    state.rounding = 0.0
+    fill(state.curvature, 0.0, n)
+    if not _linearise_here(fit):
+        state.jacobian = Jacobian.STALE
+        if cost_at(fit, state.p, fit.work.trial_rows) == math.inf:
+            return False
+        _nudge(fit)
+        if not _linearise_here(fit):
+            state.jacobian = Jacobian.STALE
+            return False
+    state.attempt_began = state.iteration
+    copy(state.p, state.best, fit.problem.n_values)
+    state.best_cost = state.window_cost = state.cost
+    state.previous_cost = state.previous_promise = state.last_step = math.inf
+    state.rejections = state.window_steps = state.blind_steps = 0
+    state.timid = False
+    fill(state.last_velocity, 0.0, n)
+    fill(state.scale, 0.0, n)
+    update_scaling(fit)
+    start_damping(fit)
+    record_iteration(fit, math.nan, True, state.jacobian)
+    return True
+
+
+@compiled
+def has_faded(fit: Fit, j: int) -> bool:
+    """Whether changing the parameter by its own size would change the model by far less than the scatter."""
+    size = max(abs(fit.state.p[j]), abs(fit.state.origin[j]))
+    return size > 0 and fit.state.curvature[j] * size * size < 1e-6 * variance(fit)
+
+
+@compiled
+def _has_lost_a_parameter(fit: Fit) -> bool:
+    state = fit.state
+    for j in range(fit.problem.n):
+        if state.doubts[j] == UNDETERMINED or state.doubts[j] == NO_EFFECT or has_faded(fit, j):
+            return True
+    return False
+
+
+@compiled
+def begin_next_attempt(fit: Fit) -> bool:
+    while fit.state.attempt + 1 < fit.settings.n_strategies and not fit.work.failed:
+        fit.state.attempt += 1
+        if begin_attempt(fit):
+            return True
+    return False
+
+
+@compiled
+def end_attempt(fit: Fit, verdict: Stop) -> None:
+    """Stop with the verdict if the attempt ended well or was the last; otherwise begin the next."""
+    state, last = fit.state, fit.settings.n_strategies - 1
+    margin = _SAME_COST * state.cost + state.noise
+    as_good = state.cost <= state.champion_cost + margin
+    if state.attempt == last or (is_convergence(verdict) and as_good and not _has_lost_a_parameter(fit)):
+        state.stop = verdict
+        return
+    if state.best_cost < state.champion_cost - margin:
+        copy(state.best, state.champion, fit.problem.n_values)
+        state.champion_cost, state.repeats = state.best_cost, 0
+    elif as_good and is_convergence(verdict) and fit.strategy.origin == Origin.DISPLACED:
+        state.repeats += 1
+        if state.repeats >= 2:  # the loss is in the model or the data, not in the path
+            state.attempt = last - 1
+    if not begin_next_attempt(fit):
+        state.stop = Stop.STALLED

@@ -1,0 +1,172 @@
+"""The Jacobian of a source that has none: by differences, and by Broyden's updates in between."""
+
+from __future__ import annotations
+
+import math
+
+from fitd.solver.core.jit import compiled
+from fitd.solver.core.residuals import fetch
+from fitd.solver.core.vectors import add_multiple, copy, dot, fill, scaled_dot
+from fitd.solver.layout import Vector
+from fitd.solver.structs import RAW, ROW_COST, Fit, Jacobian
+
+
+@compiled
+def _residuals_with(fit: Fit, j: int, value: float) -> Vector:
+    work = fit.work
+    if value == fit.state.p[j]:
+        return fit.state.rows[fit.problem.n + RAW]
+    copy(fit.state.p, work.probe, fit.problem.n_values)
+    work.probe[j] = value
+    fetch(fit, fit.problem.values, work.probe, 0, work.probe_rows)
+    return work.probe_rows[RAW]
+
+
+@compiled
+def _difference(fit: Fit, j: int, behind: float, ahead: float, column: Vector) -> float:
+    """The slope between two offsets from p, kept within the bounds; Gavin, eqs. 17 and 18. Gives its norm."""
+    problem, here = fit.problem, fit.state.p[j]
+    low = min(max(here + behind, problem.lower[j]), problem.upper[j])
+    high = min(max(here + ahead, problem.lower[j]), problem.upper[j])
+    if low == high:
+        fill(column, 0.0, problem.padded)
+        return 0.0
+    copy(_residuals_with(fit, j, low), column, problem.padded)
+    there = _residuals_with(fit, j, high)
+    for i in range(problem.padded):
+        column[i] = (there[i] - column[i]) / (high - low)
+    return math.sqrt(dot(column, column, problem.padded))
+
+
+@compiled
+def _one_sided(fit: Fit, j: int, step: float, column: Vector) -> float:
+    """Step to the other side if a bound is in the way or the model is not finite."""
+    problem, here = fit.problem, fit.state.p[j]
+    above, below = problem.upper[j] - here, here - problem.lower[j]
+    if (step > above and below > above) or (-step > below and above > below):
+        step = -step
+    norm = _difference(fit, j, 0.0, step, column)
+    return norm if norm < math.inf else _difference(fit, j, 0.0, -step, column)
+
+
+@compiled
+def _suited_step(fit: Fit, j: int, norm: float) -> float:
+    """The step at which rounding and truncation are equal, for a column of this norm."""
+    state = fit.state
+    size = math.sqrt(max(state.magnitude, state.cost))
+    if state.magnitude == 0:  # residuals without data: only the parameters tell how large their terms are
+        size = max(size, state.rounding / fit.problem.precision)
+    rounding = max(state.rounding, fit.problem.precision * max(size, abs(state.p[j]) * norm))
+    # How far the parameter moves before the model bends: its own size, unless that would change the whole model.
+    reach = min(size / norm, max(abs(state.p[j]), math.sqrt(state.cost) / norm, 1e-4 * size / norm))
+    step = max(2 * math.sqrt(rounding / norm * reach), 4 * fit.problem.precision * abs(state.p[j]))
+    return step if step > 0 else math.sqrt(fit.problem.precision)
+
+
+@compiled
+def _forward_column(fit: Fit, j: int) -> float:
+    """Difference with a step that suits the parameter, found by trial if need be. Gives the step."""
+    state, column = fit.state, fit.state.rows[j]
+    size = abs(state.p[j]) if state.p[j] != 0 else 1.0
+    step = math.sqrt(fit.problem.precision) * size
+    if state.curvature[j] > 0:
+        step = _suited_step(fit, j, math.sqrt(state.curvature[j]))
+    for _ in range(6):
+        norm = _one_sided(fit, j, step, column)
+        if norm == 0:
+            if step > max(size, 1.0) * 1e-2:
+                break
+            step *= 1e6
+        else:
+            suited = min(_suited_step(fit, j, norm), 1e4 * step) if norm < math.inf else 1e-6 * step
+            if 1e-2 * step < suited < 1e2 * step or suited > max(size, 1.0) * 1e12:
+                break
+            step = suited
+    return step
+
+
+@compiled
+def _careful_column(fit: Fit, j: int, step: float) -> float:
+    """Central differences at growing steps, keeping the one that best agrees with the next. Gives its error."""
+    count, column = fit.problem.padded, fit.state.rows[j]
+    last, new = fit.work.spare_rows[0], fit.work.spare_rows[1]
+    step *= 30
+    if not _difference(fit, j, -step, step, last) < math.inf:
+        return math.sqrt(fit.problem.precision)
+    least = math.inf
+    for _ in range(9):
+        step *= 10
+        norm = _difference(fit, j, -step, step, new)
+        if not norm < math.inf:
+            break
+        add_multiple(-1.0, new, last, last, count)
+        error = math.sqrt(dot(last, last, count)) / norm
+        if error < least:
+            least = error
+            add_multiple(1.0, new, last, column, count)
+        if error > 10 * least or least < 1e-14:
+            break
+        copy(new, last, count)
+    return least if least < 1e-3 else 0.0  # a column that is all noise must not discredit the others
+
+
+@compiled
+def difference_jacobian(fit: Fit, use_dp: bool) -> None:
+    """Fill the Jacobian's rows; the residuals' rows must be those at p."""
+    problem, state = fit.problem, fit.state
+    error = 0.0
+    for j in range(problem.n):
+        step = problem.dp[j] * (1 + abs(state.p[j]))  # Gavin, section 4.1.2
+        if use_dp and step > 0:
+            if not _difference(fit, j, -step, step, state.rows[j]) < math.inf:
+                _one_sided(fit, j, step, state.rows[j])
+        elif use_dp and step < 0:
+            _one_sided(fit, j, step, state.rows[j])
+        elif state.careful:
+            error = max(error, _careful_column(fit, j, _forward_column(fit, j)))
+        else:
+            _forward_column(fit, j)
+            error = math.sqrt(problem.precision)
+    state.jacobian_error = error
+    state.n_difference_jacobians += 1
+
+
+@compiled
+def _secant_update(fit: Fit, step: Vector, reached: Vector) -> None:
+    """Make the Jacobian carry the residuals to `reached` along the step; Gavin, eq. 19."""
+    n, count, state = fit.problem.n, fit.problem.padded, fit.state
+    miss, metric = fit.work.spare_rows[0], fit.work.row
+    add_multiple(-1.0, state.rows[n + RAW], reached, miss, count)
+    for j in range(n):
+        add_multiple(-step[j], state.rows[j], miss, miss, count)
+        metric[j] = 1.0 if fit.settings.gavin else state.curvature[j]  # the latter does not depend on units
+    length = scaled_dot(step, step, metric, n)
+    if length > 0:
+        for j in range(n):
+            add_multiple(metric[j] * step[j] / length, miss, state.rows[j], state.rows[j], count)
+    copy(reached, state.rows[n + RAW], count)
+
+
+@compiled
+def broyden_update(fit: Fit, accelerated: bool) -> None:
+    """Carry the Jacobian from p to the trial point."""
+    n, count, state, work = fit.problem.n, fit.problem.padded, fit.state, fit.work
+    step = work.solution
+    add_multiple(-1.0, state.p, work.trial, step, n)
+    if fit.strategy.broyden_rank == 2 and accelerated:  # Transtrum & Sethna (2012), section 5
+        half, midway = work.corner, work.spare_rows[1]
+        add_multiple(0.125, work.probe_rows[RAW], state.rows[n + RAW], midway, count)
+        for j in range(n):
+            half[j] = 0.5 * work.velocity[j]
+            step[j] -= half[j]
+            add_multiple(half[j], state.rows[j], midway, midway, count)
+        _secant_update(fit, half, midway)
+    _secant_update(fit, step, work.trial_rows[RAW])
+    state.jacobian = Jacobian.BROYDEN
+    state.n_broyden_updates += 1
+
+
+@compiled
+def keep_trial_residuals(fit: Fit) -> None:
+    for k in range(ROW_COST + 1 if fit.problem.has_loss else 1):
+        copy(fit.work.trial_rows[k], fit.state.rows[fit.problem.n + k], fit.problem.padded)

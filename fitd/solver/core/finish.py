@@ -1,0 +1,125 @@
+"""The last word on a fit: its covariance and its doubts, from a true Jacobian at its best point."""
+
+from __future__ import annotations
+
+import math
+
+from fitd.codes import Doubt, Stop
+from fitd.solver.core.attempts import has_faded
+from fitd.solver.core.factor import greatest_fall, hold, invert
+from fitd.solver.core.jit import compiled, load_strategy
+from fitd.solver.core.linearise import (
+    NO_EFFECT,
+    ON_BOUND,
+    UNDETERMINED,
+    differences_are_loose,
+    hold_dependent,
+    linearise_by_differences,
+    linearise_exactly,
+    offset,
+)
+from fitd.solver.core.loop import return_to
+from fitd.solver.core.stopping import is_convergence
+from fitd.solver.core.vectors import fill
+from fitd.solver.structs import Fit, Jacobian
+
+EVAPORATED, STOPPED_SHORT = int(Doubt.EVAPORATED), int(Doubt.STOPPED_SHORT)
+NO_DEGREES_OF_FREEDOM, NOT_FITTED = int(Doubt.NO_DEGREES_OF_FREEDOM), int(Doubt.NOT_FITTED)
+RESIDUAL_STRUCTURE = int(Doubt.RESIDUAL_STRUCTURE)
+_SHORT = 0.5  # standard errors from the minimum, past which a stopping test has misled
+
+
+@compiled
+def _linearise_truly(fit: Fit) -> bool:
+    """Gavin's steps are too coarse for a covariance, so they are not used here."""
+    problem, state = fit.problem, fit.state
+    if state.best_cost < state.cost - state.noise:
+        return_to(fit, state.best, state.best_cost)
+    if state.champion_cost < state.cost * (1 - 2e-9) - state.noise:
+        return_to(fit, state.champion, state.champion_cost)
+    if problem.jacobian != 0:
+        return state.jacobian == Jacobian.EXACT or linearise_exactly(fit)
+    is_true = state.jacobian == Jacobian.DIFFERENCE and math.isnan(problem.dp[0])
+    if not is_true and not linearise_by_differences(fit, False):
+        return False
+    if differences_are_loose(fit) and state.n_evaluations + 20 * problem.n < fit.settings.max_evaluations:
+        state.careful = True
+        return linearise_by_differences(fit, False)
+    return True
+
+
+@compiled
+def _mark_lost_parameters(fit: Fit) -> None:
+    problem, state, n = fit.problem, fit.state, fit.problem.n
+    stalled = not is_convergence(state.stop) and state.stop != Stop.TIME_LIMIT
+    for j in range(n):
+        grown = abs(state.p[j]) > 30 * abs(state.origin[j]) > 0
+        if state.doubts[j] != ON_BOUND and (state.p[j] <= problem.lower[j] or state.p[j] >= problem.upper[j]):
+            if stalled:
+                continue
+            state.doubts[j] = ON_BOUND
+        elif state.doubts[j] == 0 and has_faded(fit, j) and (stalled or grown):
+            state.doubts[j] = NO_EFFECT
+        else:
+            continue
+        hold(state.free, n, j, 0.0, fit.work.row)
+    if state.stop == Stop.STALLED or state.stop == Stop.ANGLE:
+        hold_dependent(fit, state.free, math.sqrt(problem.precision), state.doubts)
+    for j in range(n):
+        if state.doubts[j] == NO_EFFECT and abs(state.p[j]) > 30 * abs(state.origin[j]) > 0:
+            state.doubts[j] = EVAPORATED
+        elif state.doubts[j] == UNDETERMINED and stalled and abs(state.p[j]) > 1e3 * abs(state.origin[j]) > 0:
+            state.doubts[j] = EVAPORATED
+
+
+@compiled
+def _is_short(fit: Fit) -> bool:
+    state = fit.state
+    if not is_convergence(state.stop):
+        return True
+    # Data without noise have no standard error to measure by: six digits of the data must do.
+    exact = state.promise > 0.9 * state.cost and state.cost < 1e-12 * state.variation
+    return fit.outcome.offset > _SHORT and state.promise > state.noise and not exact
+
+
+@compiled
+def _has_structure(fit: Fit) -> bool:
+    """A one-sided t-test of the correlation of neighbouring residuals, at about 1e-5."""
+    state = fit.state
+    return state.cost > 1e4 * state.noise and state.lag * math.sqrt(state.n_rows) > 4.3 * math.sqrt(1 - state.lag**2)
+
+
+@compiled
+def give_up(fit: Fit) -> None:
+    outcome = fit.outcome
+    outcome.converged, outcome.doubts, outcome.dof, outcome.offset = False, NOT_FITTED, 0, math.nan
+    fill(fit.state.doubts, 0.0, fit.problem.n)
+    for j in range(fit.problem.n):
+        fill(outcome.covariance[j], math.nan, fit.problem.n)
+
+
+@compiled
+def finish(fit: Fit) -> None:
+    problem, state, outcome, n = fit.problem, fit.state, fit.outcome, fit.problem.n
+    load_strategy(fit.strategy, fit.settings.strategies, state.attempt)
+    if state.stop == Stop.NOT_FINITE or state.stop == Stop.MODEL_ERROR or not _linearise_truly(fit):
+        give_up(fit)
+        return
+    _mark_lost_parameters(fit)
+    outcome.offset = offset(fit, greatest_fall(state.free, n))
+    outcome.dof = state.n_rows + fit.settings.gavin
+    outcome.doubts = 0
+    for j in range(n):
+        outcome.dof -= state.free.pivots[j] > 0
+        if problem.lower[j] < problem.upper[j]:
+            outcome.doubts |= int(state.doubts[j])
+    if _is_short(fit):
+        outcome.doubts |= STOPPED_SHORT
+    if _has_structure(fit):
+        outcome.doubts |= RESIDUAL_STRUCTURE
+    outcome.converged = outcome.doubts & (STOPPED_SHORT | EVAPORATED) == 0
+    scale = 1.0 if problem.absolute_sigma else state.cost / outcome.dof  # Gavin, eq. 25
+    if outcome.dof <= fit.settings.gavin:
+        outcome.doubts |= NO_DEGREES_OF_FREEDOM
+        scale = 1.0 if problem.absolute_sigma else math.nan
+    invert(state.free, n, scale, outcome.covariance, fit.work.solution)

@@ -1,0 +1,264 @@
+"""The Levenberg-Marquardt loop. Every method is a `Strategy` for it."""
+
+from __future__ import annotations
+
+import math
+
+from fitd.codes import Stop
+from fitd.solver.core.attempts import begin_attempt, begin_next_attempt, clip, end_attempt, record_iteration
+from fitd.solver.core.damping import update_damping, update_scaling
+from fitd.solver.core.differences import broyden_update, keep_trial_residuals
+from fitd.solver.core.factor import minimise
+from fitd.solver.core.jit import compiled, load_strategy
+from fitd.solver.core.linearise import (
+    adopt_products,
+    differences_are_loose,
+    linearise_stored,
+    offset,
+    refresh_jacobian,
+    uses_differences,
+)
+from fitd.solver.core.projection import project
+from fitd.solver.core.residuals import cost_at
+from fitd.solver.core.step import (
+    accelerate,
+    evaluate_trial,
+    gain_ratio,
+    go_to,
+    is_acceptable,
+    looks_ahead,
+    move,
+    propose_step,
+    search_line,
+    wants_acceleration,
+)
+from fitd.solver.core.stopping import convergence, exhaustion, makes_no_headway, verdict_on_stall
+from fitd.solver.core.vectors import add_multiple, copy, dot, multiply
+from fitd.solver.layout import Vector
+from fitd.solver.structs import OBSERVED, WEIGHT, Damping, Fit, Jacobian
+
+
+@compiled
+def _measure_data(fit: Fit) -> None:
+    problem, state = fit.problem, fit.state
+    y, w, scratch = problem.data[OBSERVED], problem.data[WEIGHT], fit.work.trial_rows[0]
+    state.n_rows = 0
+    for i in range(problem.m):
+        state.n_rows += w[i] != 0
+    state.magnitude = state.variation = moment = 0.0
+    for first in range(0, problem.padded, problem.block):
+        count = min(problem.block, problem.padded - first)
+        multiply(y.after(first), w.after(first), scratch, count)
+        state.magnitude += dot(scratch, scratch, count)
+        moment += dot(scratch, w.after(first), count)
+    mean = moment / dot(w, w, problem.padded)
+    for first in range(0, problem.padded, problem.block):
+        count = min(problem.block, problem.padded - first)
+        multiply(y.after(first), w.after(first), scratch, count)
+        add_multiple(-mean, w.after(first), scratch, scratch, count)
+        state.variation += dot(scratch, scratch, count)
+
+
+@compiled
+def _fill_in_start(fit: Fit) -> None:
+    """Give the linear parameters that have no start their best values."""
+    problem, p = fit.problem, fit.state.p
+    copy(problem.start, p, problem.n_values)
+    unstarted = False
+    for j in range(problem.n):
+        if math.isnan(p[j]):
+            unstarted = True
+            p[j] = 0.0
+    if unstarted:
+        project(fit, p, True)
+        clip(fit)
+        if problem.has_loss and cost_at(fit, p, fit.work.trial_rows) == math.inf:  # a negative rate of counts
+            for j in range(problem.n):
+                if math.isnan(problem.start[j]):
+                    p[j] = abs(p[j])
+            clip(fit)
+
+
+@compiled
+def start(fit: Fit) -> None:
+    state, work, size = fit.state, fit.work, fit.problem.n_values
+    state.stop = Stop.RUNNING
+    state.iteration = state.attempt = state.repeats = work.history_size = 0
+    state.n_evaluations = state.n_jacobians = state.n_difference_jacobians = state.n_broyden_updates = 0
+    state.champion_cost = state.best_cost = math.inf
+    work.failed = False
+    _measure_data(fit)
+    _fill_in_start(fit)
+    copy(state.p, state.origin, size)
+    if not begin_attempt(fit):
+        state.stop = Stop.MODEL_ERROR if work.failed else Stop.NOT_FINITE
+
+
+@compiled
+def return_to(fit: Fit, p: Vector, cost: float) -> None:
+    """Make an earlier point the current one."""
+    go_to(fit, p, cost)
+    fit.state.jacobian = Jacobian.STALE
+    if uses_differences(fit):
+        cost_at(fit, p, fit.state.rows.below(fit.problem.n))
+
+
+@compiled
+def _ensure_jacobian(fit: Fit) -> bool:
+    """A point where the derivatives are not finite counts as a rejected step."""
+    state = fit.state
+    if state.jacobian != Jacobian.STALE:
+        return True
+    if not refresh_jacobian(fit):
+        if state.previous_cost == math.inf:
+            state.jacobian = Jacobian.STALE
+            return False
+        add_multiple(-1.0, state.previous, state.p, fit.work.velocity, fit.problem.n)
+        return_to(fit, state.previous, state.previous_cost)
+        copy(state.p, state.best, fit.problem.n_values)
+        state.best_cost, state.previous_cost = state.cost, math.inf
+        fit.work.trial_cost = math.inf
+        for _ in range(3):
+            update_damping(fit, -math.inf, False, 1.0)
+        state.rejections += 1
+        if not refresh_jacobian(fit):
+            state.jacobian = Jacobian.STALE
+            return False
+    update_scaling(fit)
+    return True
+
+
+@compiled
+def _wants_broyden(fit: Fit) -> bool:
+    state = fit.state
+    if fit.strategy.broyden_rank == 0 or not uses_differences(fit):
+        return False
+    if fit.settings.gavin:  # section 4.1.2
+        return state.iteration % (2 * fit.problem.n) != 0
+    return state.poor_steps < fit.strategy.broyden_refresh
+
+
+@compiled
+def _accept_step(fit: Fit, accelerated: bool) -> None:
+    state, work, size = fit.state, fit.work, fit.problem.n_values
+    by_broyden = _wants_broyden(fit)
+    if by_broyden:
+        broyden_update(fit, accelerated)
+    if uses_differences(fit):
+        keep_trial_residuals(fit)
+    copy(state.p, state.previous, size)
+    copy(work.velocity, state.last_velocity, size)
+    if state.promise <= state.noise and not state.promise < 0.9 * state.previous_promise:
+        state.blind_steps += 1
+    state.previous_cost, state.previous_promise = state.cost, min(state.promise, state.previous_promise)
+    go_to(fit, work.trial, work.trial_cost)
+    if state.cost <= state.best_cost + state.noise:
+        copy(state.p, state.best, size)
+        state.best_cost = state.cost
+    state.rejections = 0
+    state.window_steps += 1
+    if looks_ahead(fit):
+        adopt_products(fit, fit.problem.jacobian)
+        update_scaling(fit)
+    elif not (by_broyden and linearise_stored(fit)):
+        state.jacobian = Jacobian.STALE
+
+
+@compiled
+def _take_last_step(fit: Fit) -> None:
+    """Within the tolerance the linear model is as good as a call: its step gains digits at no cost."""
+    state, work, n = fit.state, fit.work, fit.problem.n
+    if state.iteration >= fit.settings.max_iterations or offset(fit, state.promise) > 1e-3:
+        return
+    minimise(state.free, n, work.velocity)
+    for j in range(n):
+        ahead = state.p[j] + work.velocity[j]
+        within = fit.problem.lower[j] < ahead < fit.problem.upper[j] or work.velocity[j] == 0
+        if not within or (state.orthogonal and abs(work.velocity[j]) > 1e-4 * abs(ahead)):
+            return
+    move(fit, work.velocity, 1.0, state.p)
+    state.cost -= state.promise
+    state.iteration += 1
+    record_iteration(fit, math.nan, True, state.jacobian)
+
+
+@compiled
+def _conclude(fit: Fit, verdict: Stop) -> None:
+    """End the attempt, unless the verdict rests on an estimate, on rough differences or on a point uphill."""
+    state = fit.state
+    if state.jacobian == Jacobian.BROYDEN:
+        state.jacobian = Jacobian.STALE
+        state.rejections = state.blind_steps = 0
+        state.previous_promise = state.last_step = math.inf
+    elif state.best_cost < state.cost - state.noise:
+        return_to(fit, state.best, state.best_cost)
+        state.timid = True
+    elif state.jacobian == Jacobian.DIFFERENCE and differences_are_loose(fit):
+        state.jacobian = Jacobian.STALE
+        state.careful = True
+    else:
+        end_attempt(fit, verdict)
+        if state.stop == Stop.OFFSET:
+            _take_last_step(fit)
+
+
+@compiled
+def _is_disappointing(fit: Fit, gain: float) -> bool:
+    """Whether an optimistic strategy should give way."""
+    return fit.strategy.optimistic and not gain > fit.strategy.min_gain
+
+
+@compiled
+def _iterate(fit: Fit) -> None:
+    state, work = fit.state, fit.work
+    jacobian, gain, step_length = state.jacobian, math.nan, 1.0
+    propose_step(fit)
+    if not work.predicted > state.noise and state.rejections > 0 and state.promise > state.noise:
+        _conclude(fit, verdict_on_stall(fit))
+        return
+    state.iteration += 1
+    accelerated = wants_acceleration(fit)
+    work.trial_cost = math.inf
+    if not accelerated or accelerate(fit):
+        evaluate_trial(fit)
+        if fit.strategy.damping == Damping.GAVIN_2:
+            step_length = search_line(fit)
+        gain = gain_ratio(fit)
+    accepted = is_acceptable(fit, gain)
+    if not gain > 0.25:
+        state.poor_steps += 1
+    if accepted or jacobian != Jacobian.BROYDEN or fit.settings.gavin or state.poor_steps < fit.strategy.broyden_refresh:
+        update_damping(fit, gain, accepted, step_length)
+    if accepted:
+        _accept_step(fit, accelerated)
+    else:
+        state.rejections += 1
+        if jacobian == Jacobian.BROYDEN and (fit.settings.gavin or state.poor_steps >= fit.strategy.broyden_refresh):
+            state.jacobian = Jacobian.STALE
+    record_iteration(fit, gain, accepted, jacobian)
+    if _is_disappointing(fit, gain) and not begin_next_attempt(fit):
+        state.stop = Stop.STALLED
+
+
+@compiled
+def advance(fit: Fit, budget: int) -> None:
+    """Run up to `budget` iterations, or until the history is full; the state can be saved between any two calls."""
+    state, work = fit.state, fit.work
+    load_strategy(fit.strategy, fit.settings.strategies, state.attempt)
+    copy(state.p, work.trial, fit.problem.n_values)  # for the constants at the end
+    copy(state.p, work.probe, fit.problem.n_values)
+    for _ in range(budget):
+        if state.stop != Stop.RUNNING or 0 < work.history_capacity < work.history_size + 3:
+            return
+        if not _ensure_jacobian(fit):
+            end_attempt(fit, Stop.STALLED)
+        elif (verdict := convergence(fit)) != Stop.RUNNING:
+            _conclude(fit, verdict)
+        elif (limit := exhaustion(fit)) != Stop.RUNNING:
+            state.stop = limit
+        elif makes_no_headway(fit):
+            _conclude(fit, verdict_on_stall(fit))
+        else:
+            _iterate(fit)
+        if work.failed:
+            state.stop = Stop.MODEL_ERROR

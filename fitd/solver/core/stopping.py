@@ -1,0 +1,135 @@
+"""The rules for converging and for giving up. Each notes its value and its threshold."""
+
+from __future__ import annotations
+
+import math
+
+from fitd.codes import Stop
+from fitd.solver.core.factor import duplicate, greatest_fall
+from fitd.solver.core.jit import compiled
+from fitd.solver.core.linearise import ON_BOUND, hold_dependent, offset, uses_differences
+from fitd.solver.core.vectors import copy
+from fitd.solver.structs import Fit, Jacobian
+
+NEAR = 1e-2  # standard errors from the minimum, within which a fit that can go no further has converged
+
+
+@compiled
+def _below(fit: Fit, value: float, threshold: float) -> bool:
+    fit.state.stop_value, fit.state.stop_threshold = value, threshold
+    return value <= threshold
+
+
+@compiled
+def _reached(fit: Fit, value: float, limit: float) -> bool:
+    fit.state.stop_value, fit.state.stop_threshold = value, limit
+    return value >= limit
+
+
+@compiled
+def is_convergence(stop: Stop) -> bool:
+    return Stop.OFFSET.value <= stop.value <= Stop.COST_TARGET.value
+
+
+@compiled
+def firm_promise(fit: Fit) -> float:
+    """The promise without the small singular values; Transtrum & Sethna (2012), section 2.3."""
+    state, work, n = fit.state, fit.work, fit.problem.n
+    duplicate(state.free, work.damped, n)
+    copy(state.doubts, work.corner, n)
+    hold_dependent(fit, work.damped, math.sqrt(fit.problem.precision), work.corner)
+    return greatest_fall(work.damped, n)
+
+
+@compiled
+def _largest_gradient(fit: Fit) -> float:
+    largest = 0.0
+    for j in range(fit.problem.n):
+        if fit.state.doubts[j] != ON_BOUND:
+            largest = max(largest, abs(fit.state.gradient[j]))
+    return largest
+
+
+@compiled
+def _optional_tests(fit: Fit) -> Stop:
+    state, settings = fit.state, fit.settings
+    if settings.gavin and state.iteration < 3:
+        return Stop.RUNNING
+    if settings.gradient_tolerance > 0 and _below(fit, _largest_gradient(fit), settings.gradient_tolerance):
+        return Stop.GRADIENT
+    if settings.step_tolerance > 0 and _below(fit, state.last_step, settings.step_tolerance):
+        return Stop.STEP
+    if settings.cost_target > 0:
+        dof = state.n_rows - fit.problem.n + 1 if settings.gavin else 1
+        if _below(fit, state.cost / dof, settings.cost_target):
+            return Stop.COST_TARGET
+    if settings.cost_tolerance > 0 and state.rejections == 0:
+        change = abs(state.previous_cost - state.cost) / state.cost
+        if _below(fit, change, settings.cost_tolerance):
+            return Stop.COST_CHANGE
+    if settings.angle_tolerance > 0:
+        cosine = math.sqrt(firm_promise(fit) / state.cost)  # Transtrum & Sethna (2012), eq. 6
+        if _below(fit, cosine, settings.angle_tolerance):
+            return Stop.ANGLE
+    return Stop.RUNNING
+
+
+@compiled
+def convergence(fit: Fit) -> Stop:
+    state, tolerance = fit.state, fit.settings.tolerance
+    if tolerance > 0:
+        if state.jacobian == Jacobian.BROYDEN:  # an estimate leads no nearer than this
+            tolerance = max(tolerance, 0.3)
+        elif state.jacobian == Jacobian.DIFFERENCE:
+            blur = state.jacobian_error * state.condition * math.sqrt(state.n_rows)
+            tolerance = max(tolerance, min(blur, 1e-3))
+        if _below(fit, offset(fit, state.promise), tolerance):
+            return Stop.OFFSET
+    stop = _optional_tests(fit)
+    if stop == Stop.RUNNING and _below(fit, state.promise, state.noise):
+        if state.blind_steps >= 2 or state.rejections >= 2 or state.promise == 0:
+            return Stop.PRECISION
+    return stop
+
+
+@compiled
+def _evaluations_ahead(fit: Fit) -> int:
+    """The most that one more iteration and the final Jacobian can take, if the difference steps are settled."""
+    n = fit.problem.n
+    if not uses_differences(fit):
+        return 6 if fit.strategy.project or fit.strategy.accelerate else 3
+    return 3 + (16 * n if fit.state.careful else 2 * n if math.isnan(fit.problem.dp[0]) else 3 * n)
+
+
+@compiled
+def exhaustion(fit: Fit) -> Stop:
+    state, settings = fit.state, fit.settings
+    if _reached(fit, state.iteration, settings.max_iterations):
+        return Stop.MAX_ITERATIONS
+    if state.n_evaluations + _evaluations_ahead(fit) > settings.max_evaluations:
+        _reached(fit, state.n_evaluations, settings.max_evaluations)
+        return Stop.MAX_EVALUATIONS
+    last_is_due = state.jacobian == Jacobian.BROYDEN or min(state.champion_cost, state.best_cost) < state.cost
+    if _reached(fit, state.n_jacobians + last_is_due, settings.max_jacobians):
+        return Stop.MAX_JACOBIANS
+    if _reached(fit, state.damping, settings.max_damping):
+        return Stop.MAX_DAMPING
+    return Stop.RUNNING
+
+
+@compiled
+def makes_no_headway(fit: Fit) -> bool:
+    """Whether the attempt has used its share of iterations, or delivers far less than the linear model promises."""
+    state, strategy = fit.state, fit.strategy
+    if state.iteration - state.attempt_began >= strategy.max_iterations:
+        return True
+    if strategy.patience == 0 or state.window_steps < strategy.patience:
+        return False
+    delivered = state.window_cost - state.best_cost
+    state.window_steps, state.window_cost = 0, state.best_cost
+    return state.promise > state.noise and delivered < strategy.least_progress * state.promise
+
+
+@compiled
+def verdict_on_stall(fit: Fit) -> Stop:
+    return Stop.PRECISION if _below(fit, offset(fit, fit.state.promise), NEAR) else Stop.STALLED

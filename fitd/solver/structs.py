@@ -1,0 +1,290 @@
+"""Everything that the loop reads and writes. Checkpoints hold `State`'s fields by name."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+from fitd.codes import Stop
+from fitd.options import DAMPINGS, SCALINGS
+from fitd.solver.layout import Matrix, Struct, Vector
+
+EPSILON = 2.0**-52
+
+
+class Damping(IntEnum):
+    GAVIN_1 = DAMPINGS.index("gavin_1")
+    GAVIN_2 = DAMPINGS.index("gavin_2")
+    GAVIN_3 = DAMPINGS.index("gavin_3")
+    NIELSEN = DAMPINGS.index("nielsen")
+    GAIN_RATIO = DAMPINGS.index("gain_ratio")
+    TRIAL = DAMPINGS.index("trial")
+    FACTORS = DAMPINGS.index("factors")
+    STEP_BOUND = DAMPINGS.index("step_bound")
+    TRUST_REGION = DAMPINGS.index("trust_region")
+    GAUSS_NEWTON = DAMPINGS.index("gauss_newton")
+    GRADIENT_DESCENT = DAMPINGS.index("gradient_descent")
+
+
+class Scaling(IntEnum):
+    IDENTITY = SCALINGS.index("identity")
+    MARQUARDT = SCALINGS.index("marquardt")
+    MORE = SCALINGS.index("more")
+    MORE_FLOOR = SCALINGS.index("more_floor")
+    RELATIVE = SCALINGS.index("relative")
+
+
+class Jacobian(IntEnum):
+    """What the stored Jacobian is, at the current point."""
+
+    EXACT = 0
+    DIFFERENCE = 1
+    BROYDEN = 2
+    STALE = 3
+
+
+class Origin(IntEnum):
+    """Where an attempt begins."""
+
+    START = 0
+    DISPLACED = 1  # the start, scattered
+    BEST = 2
+
+
+# The rows of `Problem.data`; a formula's variables follow.
+OBSERVED, WEIGHT = 0, 1
+# The rows that a source writes after the Jacobian's. Without a loss, only the first.
+RAW, WORKING, ROW_FACTOR, ROW_COST = 0, 1, 2, 3
+
+
+class Problem(Struct):
+    """A source of residuals, and the box to search.
+
+    A source is the address of `int f(p, data, data_stride, count, out, out_stride)`, which handles `count` rows and
+    returns 0, or else 1 to end the fit.
+    """
+
+    n: int  # free parameters; they lead every parameter vector
+    n_values: int  # with the constants that follow them
+    n_linear: int
+    m: int  # residuals
+    padded: int  # m rounded up to whole lanes; the extra rows have weight 0
+    block: int  # rows handled at once; a Jacobian is kept only if this is all of them
+    values: int  # source of the residuals
+    jacobian: int  # source of the Jacobian's columns and then the residuals; 0 if there is none
+    basis: int  # source of the linear parameters' columns and then the least-squares residuals
+    has_loss: bool
+    absolute_sigma: bool
+    precision: float  # relative rounding of the model's values
+    data: Matrix
+    start: Vector  # NaN for a linear parameter without a start
+    lower: Vector
+    upper: Vector
+    linear: Vector  # the index of each linear parameter
+    dp: Vector  # Gavin's difference steps; NaN: suit the step to the parameter
+
+
+class Strategy(Struct):
+    """One way to run the loop."""
+
+    name: int  # index into `fitd.result.STRATEGIES`
+    origin: Origin
+    damping: Damping
+    scaling: Scaling
+    initial_damping: float
+    initial_radius: float  # relative to the scaled start
+    up: float
+    down: float
+    scaling_floor: float
+    min_gain: float
+    accelerate: bool
+    acceleration_limit: float
+    bold_power: int  # 0: never uphill
+    bold_against_best: bool
+    project: bool
+    optimistic: bool  # expects every step to succeed, and gives way to the next strategy if one does not
+    differences: bool
+    careful_differences: bool
+    broyden_rank: int  # 0: no updates
+    broyden_refresh: int
+    patience: int  # accepted steps over which progress is judged; 0: it is not
+    least_progress: float  # the share of the promised fall that those steps must deliver
+    max_iterations: int
+
+
+class Settings(Struct):
+    """The strategies to try in turn, and when to stop."""
+
+    strategies: int  # address of `n_strategies` of them
+    n_strategies: int
+    gavin: bool  # his Broyden schedule, stopping tests and degrees of freedom
+    tolerance: float
+    angle_tolerance: float
+    gradient_tolerance: float
+    step_tolerance: float
+    cost_tolerance: float
+    cost_target: float
+    max_iterations: int
+    max_evaluations: int
+    max_jacobians: int
+    max_damping: float
+
+
+class Factor(Struct):
+    """A least-squares problem as the minimum of Σᵢ pivotsᵢ·(xᵢ + Σ_{k>i} upperᵢₖ·xₖ + upperᵢ,ₙ)².
+
+    It is a QR or Cholesky factor without square roots. A zero pivot marks an unknown that is held at 0.
+    """
+
+    upper: Matrix
+    pivots: Vector
+
+
+class State(Struct):
+    """Where the loop stands between two iterations."""
+
+    stop: Stop
+    stop_value: float
+    stop_threshold: float
+    iteration: int
+    n_evaluations: int
+    n_jacobians: int
+    n_difference_jacobians: int
+    n_broyden_updates: int
+
+    n_rows: int  # with weight
+    magnitude: float  # squared norm of the weighted data
+    variation: float  # the same about their mean
+    origin: Vector  # the start, with its linear parameters filled in
+
+    attempt: int
+    attempt_began: int  # at this iteration
+    champion: Vector  # the best end of an earlier attempt
+    champion_cost: float
+    repeats: int  # attempts that ended at the champion's cost
+
+    p: Vector
+    cost: float
+    previous: Vector  # before the last accepted step
+    previous_cost: float
+    best: Vector  # of this attempt; differs from p only after an uphill step
+    best_cost: float
+    timid: bool  # uphill steps are over
+    damping: float
+    growth: float  # Nielsen's ν
+    radius: float
+    scale: Vector  # the diagonal of DᵀD
+    last_velocity: Vector
+    last_step: float  # relative size of the last step proposed
+    rejections: int  # in a row
+    poor_steps: int  # since the Jacobian was true
+    window_steps: int
+    window_cost: float
+    blind_steps: int  # taken below the rounding of the cost, that brought the minimum no nearer
+
+    jacobian: Jacobian
+    rows: Matrix  # the Jacobian's columns and the residuals, for one block
+    orthogonal: bool  # the normal equations would lose digits
+    careful: bool  # one-sided differences would lose digits
+    jacobian_error: float  # relative, in a column
+    gradient: Vector  # Jᵀr
+    curvature: Vector  # the diagonal of JᵀJ
+    lag: float  # Σ rᵢ·rᵢ₊₁ / Σ rᵢ²
+    free: Factor  # of [J r], less the parameters that are held
+    doubts: Vector  # why each parameter is held, as `Doubt` bits
+    condition: float  # a lower bound for J's, with columns of unit length
+    promise: float  # the fall of the cost that a Gauss-Newton step predicts
+    previous_promise: float
+    rounding: float  # of the residuals' norm
+    noise: float  # of the cost
+
+
+class Work(Struct):
+    """Scratch space; nothing here outlives an iteration."""
+
+    failed: bool  # a source asked to end the fit
+    gram: Matrix
+    damped: Factor
+    linear: Factor
+    row: Vector
+    velocity: Vector
+    acceleration: Vector
+    corner: Vector
+    solution: Vector
+    trial: Vector
+    probe: Vector
+    trial_cost: float
+    predicted: float
+    trial_rows: Matrix
+    probe_rows: Matrix
+    spare_rows: Matrix
+    basis_rows: Matrix
+    weighted_rows: Matrix
+    history: Matrix
+    history_size: int
+    history_capacity: int  # 0: none is kept
+
+
+class Outcome(Struct):
+    """What `finish` adds to the state."""
+
+    converged: bool
+    doubts: int
+    dof: int
+    offset: float  # distance from the minimum in standard errors
+    covariance: Matrix
+
+
+class Fit(Struct):
+    problem: Problem
+    settings: Settings
+    strategy: Strategy  # a copy of the one in use
+    state: State
+    work: Work
+    outcome: Outcome
+
+
+class Summary(IntEnum):
+    """The columns of `Batch.summary`."""
+
+    CHI2 = 0
+    VARIATION = 1
+    DOF = 2
+    N_ROWS = 3
+    CONVERGED = 4
+    STOP = 5
+    DOUBTS = 6
+    N_ITERATIONS = 7
+    N_EVALUATIONS = 8
+    N_JACOBIANS = 9
+    N_DIFFERENCE_JACOBIANS = 10
+    N_BROYDEN_UPDATES = 11
+
+
+class Batch(Struct):
+    """Many fits of one problem; every matrix has a row for each. A stride of 0 shares a row among them."""
+
+    size: int
+    chain: bool
+    carried: bool  # `carry` holds a predecessor's result
+    keep_covariance: bool
+    carry: Vector
+    valid: Vector
+    observed: Matrix
+    weight: Matrix
+    start: Matrix
+    lower: Matrix
+    upper: Matrix
+    values: Matrix
+    errors: Matrix
+    doubts: Matrix
+    covariance: Matrix
+    summary: Matrix
+
+
+class Action(IntEnum):
+    """What the compiled entry point is asked to do."""
+
+    START = 0
+    ADVANCE = 1
+    FINISH = 2
+    BATCH = 3
