@@ -1,0 +1,1 @@
+"""Formulas, their derivatives and machine code, and the registry of named models."""
