@@ -29,14 +29,13 @@ def _truth(test: Callable[..., Any]) -> Function:
 
 
 def _times(a: Any, b: Any) -> Any:
-    product = a * b
-    return np.where(np.isnan(product) & ((a == 0) | (b == 0)), 0.0, product)
+    return np.where((a == 0) | (b == 0), 0.0, a * b)
 
 
 def _wofz(x: Any, y: Any) -> Any:
     z = np.empty(np.broadcast(x, y).shape, np.complex128)
     z.real, z.imag = x, y  # x + 1j*y would turn an infinite y into NaN
-    return _special("wofz")(z)
+    return np.where(np.isnan(z), complex(np.nan, np.nan), _special("wofz")(z))
 
 
 FUNCTIONS: dict[str, Function] = {
