@@ -15,6 +15,8 @@ from fitd.models.functions import CONDITIONS
 
 Pair = tuple[Expr, Expr]
 
+_COMPLEX_ONLY = {"real", "imag", "conj", "angle", "wofz"}  # rewritten even where the argument is real
+
 
 def split(expr: Expr, field: str = "model") -> Pair:
     """The real and the imaginary part of `expr`, free of complex nodes."""
@@ -23,7 +25,7 @@ def split(expr: Expr, field: str = "model") -> Pair:
         args = [parts[arg] for arg in node.args]
         if node.op == "number":
             parts[node] = number(node.value.real), number(node.value.imag)
-        elif not node.is_complex and not any(arg.is_complex for arg in node.args):
+        elif node.op not in _COMPLEX_ONLY and not any(arg.is_complex for arg in node.args):
             real = tuple(part for part, _ in args)
             parts[node] = (node if real == node.args else call(node.op, *real)), ZERO
         elif node.op in _FORMS and not (node.op == "where" and node.args[0].is_complex):

@@ -185,6 +185,7 @@ def _where(condition: Expr, a: Expr, b: Expr) -> Expr | None:
     return a if a is b else None
 
 
+# No rule takes a symbol for real, as real(x) = x would: `substitute` may yet make it complex.
 _RULES: dict[str, Callable[..., Expr | None]] = {
     "+": _add,
     "-": _subtract,
@@ -194,10 +195,6 @@ _RULES: dict[str, Callable[..., Expr | None]] = {
     "pow": _power,
     "where": _where,
     "neg": lambda a: a.args[0] if a.op == "neg" else None,
-    "real": lambda a: None if a.is_complex else a,
-    "conj": lambda a: None if a.is_complex else a,
-    "imag": lambda a: None if a.is_complex else ZERO,
-    "angle": lambda a: None if a.is_complex else call("atan2", 0, a),
 }
 
 
