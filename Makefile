@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
 
-.PHONY: setup demo test lint stubs
+.PHONY: setup demo test lint stubs check-stubs
 
 setup: .venv/.installed
 
@@ -20,7 +20,7 @@ test: setup
 	$(BIN)/fitd compile
 	$(BIN)/pytest $(ARGS)
 
-lint: setup
+lint: setup check-stubs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -31,3 +31,7 @@ lint: setup
 stubs: setup
 	$(BIN)/python -m grpc_tools.protoc -Iprotos --python_out=$(STUBS) --pyi_out=$(STUBS) protos/fitd/v1/*.proto
 	$(BIN)/python -m grpc_tools.protoc -Iprotos --grpc_python_out=$(STUBS) protos/fitd/v1/service.proto
+
+check-stubs: setup
+	fresh=$$(mktemp -d) && trap 'rm -r "$$fresh"' EXIT && $(MAKE) --silent stubs STUBS="$$fresh" && \
+	diff -r -x __init__.py -x __pycache__ "$$fresh/fitd/v1" fitd/v1

@@ -50,7 +50,9 @@ class Client:
     job, since every submission carries a request id.
     """
 
-    def __init__(self, address: str = "localhost:50051", token: str | None = None, *, retry_seconds: float = 60) -> None:
+    def __init__(
+        self, address: str = "localhost:50051", token: str | None = None, *, retry_seconds: float = 60
+    ) -> None:
         self.address = address
         self._retry_seconds = retry_seconds
         self._has_answered = False
@@ -67,7 +69,9 @@ class Client:
     def close(self) -> None:
         self._channel.close()
 
-    def fit(self, model: Any, x: Any = None, y: Any = None, *, timeout: float | None = None, **keywords: Any) -> FitResult:
+    def fit(
+        self, model: Any, x: Any = None, y: Any = None, *, timeout: float | None = None, **keywords: Any
+    ) -> FitResult:
         """Fit on the service and wait. Takes the arguments of `submit`; `timeout` ends the wait, not the job."""
         message = service_pb2.FitRequest()
         request = _fill_submission(message, model, x, y, **keywords)
@@ -124,7 +128,9 @@ class Client:
         """The state of the queue and the workers, and running totals."""
         return self._call(self._stub.GetStatus, service_pb2.GetStatusRequest())
 
-    def _call(self, method: Any, message: Any, timeout: float | None = None, read: Callable = lambda reply: reply) -> Any:
+    def _call(
+        self, method: Any, message: Any, timeout: float | None = None, read: Callable = lambda reply: reply
+    ) -> Any:
         retries = _Retries(self, timeout)
         while True:
             try:
@@ -198,12 +204,16 @@ class Job:
     def request(self) -> FitRequest:
         """What the job was asked to fit, data included. A result that is asked for afterwards carries it."""
         if self._request is None:
-            data = self._client._call(self._client._stub.ReadSpec, service_pb2.ReadSpecRequest(id=self.id), read=_joined)
+            data = self._client._call(
+                self._client._stub.ReadSpec, service_pb2.ReadSpecRequest(id=self.id), read=_joined
+            )
             self._request = get_spec(spec_pb2.FitSpec.FromString(data))
         return self._request
 
     def cancel(self) -> JobStatus:
-        return get_status(self._client._call(self._client._stub.CancelJob, service_pb2.CancelJobRequest(id=self.id)).job)
+        return get_status(
+            self._client._call(self._client._stub.CancelJob, service_pb2.CancelJobRequest(id=self.id)).job
+        )
 
     def delete(self) -> None:
         self._client._call(self._client._stub.DeleteJob, service_pb2.DeleteJobRequest(id=self.id))
@@ -261,7 +271,10 @@ def _fill_submission(
 
 
 def _job_options(
-    request_id: str | None, priority: int, deadline: datetime | timedelta | float | None, labels: Mapping[str, str] | None
+    request_id: str | None,
+    priority: int,
+    deadline: datetime | timedelta | float | None,
+    labels: Mapping[str, str] | None,
 ) -> job_pb2.JobOptions:
     options = job_pb2.JobOptions(request_id=str(request_id or uuid.uuid4().hex), labels=_as_text(labels))
     try:

@@ -1,0 +1,1 @@
+"""The `fitd` command, and the supervisor behind `fitd serve`."""

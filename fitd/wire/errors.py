@@ -84,7 +84,9 @@ def reason_of(error: InvalidRequest | ServiceError) -> str:
     return next(_REASON_OF_REFUSAL[kind] for kind in type(error).__mro__ if kind in _REASON_OF_REFUSAL)
 
 
-def exception_for(reason: str, message: str, field: str = "", job_id: str = "", delay: float | None = None) -> FitdError:
+def exception_for(
+    reason: str, message: str, field: str = "", job_id: str = "", delay: float | None = None
+) -> FitdError:
     kind = REASONS.get(reason, REASONS["INTERNAL"])[0]
     if issubclass(kind, InvalidRequest):
         refusal = kind(message, field)

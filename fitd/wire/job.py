@@ -63,7 +63,17 @@ def error_of(job: job_pb2.Job) -> FitdError | None:
 
 
 def get_status(job: Any) -> JobStatus:
-    plain = ("id", "request_id", "model", "priority", "attempts", "resumes", "fits_total", "fits_done", "fits_converged")
+    plain = (
+        "id",
+        "request_id",
+        "model",
+        "priority",
+        "attempts",
+        "resumes",
+        "fits_total",
+        "fits_done",
+        "fits_converged",
+    )
     times = ("deadline", "create_time", "start_time", "finish_time")
     given: dict[str, Any] = {name: getattr(job, name) for name in plain}
     given |= {name: getattr(job, name).ToDatetime(UTC) if job.HasField(name) else None for name in times}

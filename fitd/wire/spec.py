@@ -119,7 +119,11 @@ def _get_x(message: Any, single: str, named: str) -> np.ndarray | dict[str, np.n
 
 def _get_ranges(messages: Iterable[spec_pb2.Range]) -> tuple[Range, ...]:
     return tuple(
-        (span.variable, span.low if span.HasField("low") else -math.inf, span.high if span.HasField("high") else math.inf)
+        (
+            span.variable,
+            span.low if span.HasField("low") else -math.inf,
+            span.high if span.HasField("high") else math.inf,
+        )
         for span in messages
     )
 

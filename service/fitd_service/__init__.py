@@ -1,0 +1,1 @@
+"""The gRPC server: admission, watching, the sweeper and metrics."""

@@ -1,0 +1,36 @@
+"""The data folder of `fitd serve`."""
+
+from __future__ import annotations
+
+import fcntl
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from sqlalchemy import URL
+
+from fitd.errors import FitdError
+
+_SOCKET_PATH = re.compile(r"[\w/.-]{1,100}", re.ASCII)  # the kernel allows about 104 bytes, and it goes into a URL
+
+
+@contextmanager
+def opened(folder: Path) -> Iterator[tuple[str, str]]:
+    """Make the folder private and lock it. Yields the URLs of the database and of the broker."""
+    folder = folder.resolve()
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            folder.chmod(0o700)
+            fcntl.flock(stack.enter_context((folder / "serve.lock").open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise FitdError(f"another `fitd serve` is using {folder}; stop it, or choose another --data-dir") from None
+        except OSError as error:
+            raise FitdError(f"cannot use {folder} as the data folder: {error.strerror}") from None
+        socket = folder / "broker.sock"
+        if not _SOCKET_PATH.fullmatch(str(socket)):
+            socket = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fitd-", dir="/tmp"))) / socket.name
+        stack.callback(socket.unlink, missing_ok=True)
+        yield URL.create("sqlite", database=str(folder / "fitd.db")).render_as_string(), f"unix://{socket}"

@@ -1,0 +1,1 @@
+"""Jobs: their states, the SQL store that is the truth about them, and the queue that wakes workers."""

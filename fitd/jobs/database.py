@@ -1,0 +1,141 @@
+"""Connections, transactions and the clock, alike for SQLite and PostgreSQL."""
+
+from __future__ import annotations
+
+import fcntl
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from sqlalchemy import URL, Connection, Double, Engine, Table, create_engine, event, exc, make_url
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.functions import FunctionElement
+
+from fitd.errors import FitdError
+from fitd.jobs import migrations
+from fitd.wire.errors import ServiceUnavailable
+
+_PATIENCE_SECONDS = 15
+
+
+class _Now(FunctionElement[float]):
+    type = Double()
+    inherit_cache = True
+
+
+@compiles(_Now, "sqlite")
+def _sqlite_now(*_: Any, **__: Any) -> str:
+    return "((julianday('now') - 2440587.5) * 86400.0)"
+
+
+@compiles(_Now, "postgresql")
+def _postgresql_now(*_: Any, **__: Any) -> str:
+    return "date_part('epoch', statement_timestamp())"
+
+
+NOW = _Now()
+
+
+class Database:
+    """An open database with a current schema. Threads may share it.
+
+    A database that is down, locked or full raises ServiceUnavailable.
+    """
+
+    def __init__(self, url: str) -> None:
+        address = _parsed(url)
+        self.is_sqlite = address.get_backend_name() == "sqlite"
+        self._engine = _sqlite_engine(address) if self.is_sqlite else _postgresql_engine(address)
+        if self.is_sqlite:
+            self._turn = threading.Lock()
+            try:
+                self._lock_file = os.open(f"{address.database}.lock", os.O_CREAT | os.O_RDWR, 0o600)
+            except OSError as error:
+                raise FitdError(f"cannot open the database {address.database}: {error.strerror}") from None
+        try:
+            with self.write() as connection:
+                migrations.upgrade(connection)
+        except exc.DatabaseError as error:
+            raise FitdError(f"cannot use the database {address}: {error.orig}") from None
+
+    def close(self) -> None:
+        self._engine.dispose()
+        if self.is_sqlite:
+            os.close(self._lock_file)
+
+    def upsert(self, table: Table) -> Any:
+        """An INSERT that takes an ON CONFLICT clause."""
+        return (sqlite if self.is_sqlite else postgresql).insert(table)
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError) as error:
+            raise _unavailable(getattr(error, "orig", error)) from error
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """A transaction, which is on disk when the block ends."""
+        with self._writer_turn(), self.read() as connection, connection.begin():
+            yield connection
+
+    @contextmanager
+    def _writer_turn(self) -> Iterator[None]:
+        """SQLite has one writer at a time, and the others sleep for milliseconds; a lock wakes them at once."""
+        if not self.is_sqlite:
+            yield
+            return
+        if not self._turn.acquire(timeout=_PATIENCE_SECONDS):
+            raise _unavailable("another writer holds it")
+        try:
+            fcntl.flock(self._lock_file, fcntl.LOCK_EX)
+            yield
+        finally:
+            fcntl.flock(self._lock_file, fcntl.LOCK_UN)
+            self._turn.release()
+
+
+def _unavailable(cause: object) -> ServiceUnavailable:
+    return ServiceUnavailable(f"the database is unavailable: {str(cause).partition(chr(10))[0]}", retry_delay=1.0)
+
+
+def _parsed(url: str) -> URL:
+    try:
+        address = make_url(url)
+    except (exc.ArgumentError, ValueError):
+        pass
+    else:
+        if address.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
+            return address.set(drivername="postgresql+psycopg")
+        if address.drivername == "sqlite" and address.database not in (None, "", ":memory:"):
+            return address
+    raise FitdError("the database must be given as sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME")
+
+
+def _sqlite_engine(address: URL) -> Engine:
+    driver = {"isolation_level": "IMMEDIATE", "timeout": _PATIENCE_SECONDS}
+    # The connection used last has the warmest page cache.
+    engine = create_engine(address, connect_args=driver, pool_size=8, max_overflow=8, pool_use_lifo=True)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        for pragma in "journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "journal_size_limit=67108864":
+            connection.execute(f"PRAGMA {pragma}").close()
+
+    return engine
+
+
+def _postgresql_engine(address: URL) -> Engine:
+    driver = {
+        "connect_timeout": 5,
+        "tcp_user_timeout": _PATIENCE_SECONDS * 1000,
+        # A frozen worker must not hold its row locks for ever.
+        "options": f"-c idle_in_transaction_session_timeout={_PATIENCE_SECONDS * 1000}",
+    }
+    driver = {key: value for key, value in driver.items() if key not in address.query}
+    return create_engine(address, connect_args=driver, pool_size=10, max_overflow=6, pool_timeout=_PATIENCE_SECONDS)

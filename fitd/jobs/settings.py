@@ -1,0 +1,55 @@
+"""What the operator sets. Each setting is declared here once; its flag and its FITD_* variable follow."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from fitd.limits import DEFAULT_LIMITS, Limits
+
+
+def _setting(default: Any, parts: str, meaning: str, **rules: Any) -> Any:
+    return field(default=default, metadata={"parts": parts.split(), "help": meaning, **rules})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`parts` says who reads a setting: the server, the workers, or either when it uses `outside` services."""
+
+    database: str = _setting("", "outside", "postgresql://USER:PASSWORD@HOST/NAME, or sqlite:///FILE.")
+    broker: str = _setting("", "outside", "redis://HOST:PORT/NUMBER, rediss://... or unix:///SOCKET.")
+    host: str = _setting("127.0.0.1", "server", "The address to listen on.")
+    port: int = _setting(50051, "server", "The gRPC port; 0 picks a free one.", least=0, most=65535)
+    metrics_port: int = _setting(9464, "server", "The port of /metrics; 0 picks a free one.", least=0, most=65535)
+    insecure: bool = _setting(
+        False, "server", "Allow a host beyond loopback, although anyone there may use the service."
+    )
+    max_message_bytes: int = _setting(512 << 20, "server", "Bytes in one request.", least=1024, most=900 << 20)
+    max_watches: int = _setting(1000, "server", "Calls of Fit and WatchJob that may wait at once.", least=1)
+    workers: int = _setting(0, "worker", "Worker processes; 0 starts one for each core.", least=0, most=1024)
+    max_run_seconds: float = _setting(
+        86400.0, "worker", "Time for one attempt at a fit; past it, the job fails.", least=0.1
+    )
+    max_memory_mb: int = _setting(
+        0, "worker", "Resident MiB of a worker process; past it, it is killed. 0: no limit.", least=0
+    )
+    poll_seconds: float = _setting(
+        1.0, "server worker", "How often to look for what the broker did not tell.", least=0.01
+    )
+    models: tuple[str, ...] = _setting(
+        (), "server worker", "A Python file with @fitd.model functions; may be repeated."
+    )
+    log_level: str = _setting("info", "server worker", "What to log.", choices=("debug", "info", "warning", "error"))
+    limits: Limits = DEFAULT_LIMITS
+
+    def address(self, port: int) -> str:
+        return f"[{self.host}]:{port}" if ":" in self.host else f"{self.host}:{port}"
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> Settings:
+        given = json.loads(text)
+        return cls(**given | {"models": tuple(given["models"]), "limits": Limits(**given["limits"])})

@@ -1,0 +1,81 @@
+"""Checks a request and stores it as a job."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+from collections.abc import Mapping
+
+from fitd.errors import InvalidRequest
+from fitd.jobs.catalogue import Catalogue
+from fitd.jobs.queue import Queue
+from fitd.jobs.states import Job, State, Submission
+from fitd.jobs.store import Store
+from fitd.limits import Limits
+from fitd.plan import make_plan
+from fitd.v1 import job_pb2, spec_pb2
+from fitd.wire.spec import get_spec
+
+_MAX_LABELS = 32
+_LAST_SECOND = 253_402_300_799  # of the year 9999, where a Timestamp ends
+_log = logging.getLogger(__name__)
+
+
+class Admission:
+    def __init__(self, store: Store, queue: Queue, catalogue: Catalogue, limits: Limits) -> None:
+        self._store, self._queue, self._catalogue, self._limits = store, queue, catalogue, limits
+
+    def submit(self, owner: str, spec: spec_pb2.FitSpec, options: job_pb2.JobOptions) -> Job:
+        check_names(options.request_id, options.labels)
+        request_id, deadline = options.request_id or None, _deadline(options)
+        data = spec.SerializeToString(deterministic=True)
+        digest = hashlib.sha256(data).digest()
+        try:
+            plan = make_plan(get_spec(spec), self._catalogue.latest, self._limits)
+        except InvalidRequest:
+            # A repeat is answered as before, even if the model or a limit has changed since.
+            if request_id and (earlier := self._store.repeated(owner, request_id, digest)):
+                return earlier
+            raise
+        submission = Submission(
+            owner=owner,
+            request_id=request_id,
+            spec=data,
+            digest=digest,
+            model="; ".join(data_set.model[:200] for data_set in spec.data[:100])[:200].replace("\0", " "),
+            model_label=plan.label,
+            model_versions=dict(plan.versions),
+            priority=options.priority,
+            labels=dict(options.labels),
+            deadline=deadline,
+        )
+        job = self._store.submit(submission)
+        if job.state == State.QUEUED:
+            self._queue.wake()
+        _log.debug("accepted", extra={"job_id": job.id})
+        return job
+
+
+def check_names(request_id: str, labels: Mapping[str, str]) -> None:
+    _check_text(request_id, 0, 200, "request_id", "request_id")
+    if len(labels) > _MAX_LABELS:
+        raise InvalidRequest(f"labels has {len(labels)} pairs; the most is {_MAX_LABELS}", "labels")
+    for key, value in labels.items():
+        _check_text(key, 1, 63, f"labels: the key {key[:70]!r}", "labels")
+        _check_text(value, 0, 255, f"labels: the value of {key!r}", "labels")
+
+
+def _check_text(text: str, least: int, most: int, what: str, field: str) -> None:
+    if not least <= len(text) <= most:
+        raise InvalidRequest(f"{what} has {len(text)} characters; it may have {least} to {most}", field)
+    if "\0" in text:  # PostgreSQL cannot store it
+        raise InvalidRequest(f"{what} has a NUL character", field)
+
+
+def _deadline(options: job_pb2.JobOptions) -> float | None:
+    if not options.HasField("deadline"):
+        return None
+    seconds, nanos = options.deadline.seconds, options.deadline.nanos
+    if not (0 <= seconds < _LAST_SECOND and 0 <= nanos < 10**9):
+        raise InvalidRequest("deadline is not a time between the years 1970 and 9999", "deadline")
+    return seconds + nanos / 1e9

@@ -1,0 +1,133 @@
+"""The calls of `fitd.v1.FitService`. Errors become statuses in `interceptors`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from grpc import ServicerContext
+
+import fitd
+from fitd.errors import InvalidRequest
+from fitd.jobs.catalogue import Catalogue
+from fitd.jobs.counters import COUNTERS, Counters
+from fitd.jobs.queue import Queue
+from fitd.jobs.states import State
+from fitd.jobs.store import Store
+from fitd.jobs.tasks import Tasks
+from fitd.v1 import service_pb2 as pb
+from fitd.v1.service_pb2_grpc import FitServiceServicer
+from fitd.wire.errors import ServiceError, ServiceUnavailable
+from fitd.wire.job import STATE_NAMES, error_of
+from fitd.wire.model import model_message
+from fitd_service.admission import Admission, check_names
+from fitd_service.messages import (
+    MAX_BODY_BYTES,
+    MAX_PAGE_SIZE,
+    fitting_page,
+    job_message,
+    job_response,
+    page_size,
+    pieces,
+)
+from fitd_service.watching import Watchers
+
+_OWNER = ""  # without authentication, every caller is the same owner
+_ANY_SIZE = 2**31 - 1
+_NO_RESULT = -1
+
+
+@dataclass
+class FitService(FitServiceServicer):
+    admission: Admission
+    store: Store
+    tasks: Tasks
+    counters: Counters
+    catalogue: Catalogue
+    queue: Queue
+    watchers: Watchers
+
+    def Fit(self, request: pb.FitRequest, context: ServicerContext) -> pb.FitResponse:
+        with self.watchers.place():
+            id = self.admission.submit(_OWNER, request.spec, request.job_options).id
+            for _ in self.watchers.changes(id, context):
+                job, result = self.store.get_with_result(_OWNER, id, MAX_BODY_BYTES)
+                if job.done:
+                    response = job_response(pb.FitResponse, job, result)
+                    if error := error_of(response.job):
+                        raise error
+                    return response
+        raise ServiceUnavailable("the call was cut off; the job goes on", job_id=id)
+
+    def SubmitFit(self, request: pb.SubmitFitRequest, context: ServicerContext) -> pb.SubmitFitResponse:
+        return pb.SubmitFitResponse(job=job_message(self.admission.submit(_OWNER, request.spec, request.job_options)))
+
+    def GetJob(self, request: pb.GetJobRequest, context: ServicerContext) -> pb.GetJobResponse:
+        most = _NO_RESULT if request.omit_result else MAX_BODY_BYTES
+        return job_response(pb.GetJobResponse, *self.store.get_with_result(_OWNER, request.id, most))
+
+    def WatchJob(self, request: pb.WatchJobRequest, context: ServicerContext) -> Iterator[pb.WatchJobResponse]:
+        most, last = _NO_RESULT if request.omit_result else MAX_BODY_BYTES, None
+        with self.watchers.place():
+            for _ in self.watchers.changes(request.id, context):
+                job, result = self.store.get_with_result(_OWNER, request.id, most)
+                if job != last:
+                    yield job_response(pb.WatchJobResponse, job, result)
+                if job.done:
+                    return
+                last = job
+
+    def ListJobs(self, request: pb.ListJobsRequest, context: ServicerContext) -> pb.ListJobsResponse:
+        check_names(request.request_id, request.labels)
+        if not re.fullmatch("[0-9]{0,18}", request.page_token):
+            raise InvalidRequest("page_token is not one that ListJobs returned", "page_token")
+        if unknown := set(request.states) - set(STATE_NAMES):
+            raise InvalidRequest(f"states: {min(unknown)} is not a job's state", "states")
+        size, before = page_size(request.page_size, 50), int(request.page_token) if request.page_token else None
+        states = {State(STATE_NAMES[number]) for number in request.states}
+        found = self.store.page(_OWNER, size + 1, before, states, request.labels, request.request_id)
+        page = fitting_page(map(job_message, found[:size]))
+        token = str(found[len(page) - 1].seq) if len(page) < len(found) else ""
+        return pb.ListJobsResponse(jobs=page, next_page_token=token)
+
+    def CancelJob(self, request: pb.CancelJobRequest, context: ServicerContext) -> pb.CancelJobResponse:
+        job = self.store.cancel(_OWNER, request.id)
+        self.queue.announce(job.id)
+        return pb.CancelJobResponse(job=job_message(job))
+
+    def DeleteJob(self, request: pb.DeleteJobRequest, context: ServicerContext) -> pb.DeleteJobResponse:
+        self.store.delete(_OWNER, request.id)
+        self.queue.announce(request.id)
+        return pb.DeleteJobResponse()
+
+    def ReadResult(self, request: pb.ReadResultRequest, context: ServicerContext) -> Iterator[pb.ReadResultResponse]:
+        job, result = self.store.get_with_result(_OWNER, request.id, _ANY_SIZE)
+        if result is None:
+            raise ServiceError(f"job {job.id} has no result; its state is {job.state}", "NO_RESULT")
+        for piece in pieces(result):
+            yield pb.ReadResultResponse(data=piece)
+
+    def ReadSpec(self, request: pb.ReadSpecRequest, context: ServicerContext) -> Iterator[pb.ReadSpecResponse]:
+        for piece in pieces(self.store.spec(_OWNER, request.id)):
+            yield pb.ReadSpecResponse(data=piece)
+
+    def ListModels(self, request: pb.ListModelsRequest, context: ServicerContext) -> pb.ListModelsResponse:
+        names = [name for name in self.catalogue.names() if name > request.page_token]
+        size = page_size(request.page_size, MAX_PAGE_SIZE)
+        page = fitting_page(model_message(self.catalogue.get(name)) for name in names[:size])
+        return pb.ListModelsResponse(models=page, next_page_token=page[-1].name if len(page) < len(names) else "")
+
+    def GetModel(self, request: pb.GetModelRequest, context: ServicerContext) -> pb.GetModelResponse:
+        return pb.GetModelResponse(model=model_message(self.catalogue.get(request.name, request.version)))
+
+    def RegisterModel(self, request: pb.RegisterModelRequest, context: ServicerContext) -> pb.RegisterModelResponse:
+        return pb.RegisterModelResponse(model=model_message(self.catalogue.register(_OWNER, request.model)))
+
+    def GetStatus(self, request: pb.GetStatusRequest, context: ServicerContext) -> pb.GetStatusResponse:
+        return pb.GetStatusResponse(
+            version=fitd.__version__,
+            broker_reachable=self.queue.is_listening,
+            totals=[pb.Total(**total._asdict()) for total in self.counters.totals() if total.name in COUNTERS],
+            **self.tasks.backlog()._asdict(),
+        )

@@ -1,0 +1,100 @@
+"""What is done around every call of FitService."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+import grpc
+from google.protobuf.message import DecodeError
+from prometheus_client import CollectorRegistry, Counter, Histogram
+
+from fitd.errors import InvalidRequest
+from fitd.jobs.counters import BUCKETS
+from fitd.wire.errors import ServiceError, abort
+
+_PREFIX = "/fitd.v1.FitService/"
+_log = logging.getLogger(__name__)
+
+
+class _Interceptor(grpc.ServerInterceptor):
+    """Runs each call, a streamed answer included, within `around`."""
+
+    def __init__(self) -> None:
+        self._handlers: dict[str, Any] = {}
+
+    def around(self, method: str, context: Any) -> AbstractContextManager[None]:
+        raise NotImplementedError
+
+    def intercept_service(self, continuation: Callable, details: Any) -> Any:
+        if details.method not in self._handlers:
+            handler = continuation(details)
+            if handler is None or not details.method.startswith(_PREFIX):
+                return handler
+            self._handlers[details.method] = self._wrapped(details.method.removeprefix(_PREFIX), handler)
+        return self._handlers[details.method]
+
+    def _wrapped(self, method: str, handler: Any) -> Any:
+        kind = "_".join(
+            "stream" if many else "unary" for many in (handler.request_streaming, handler.response_streaming)
+        )
+        behaviour, parse = getattr(handler, kind), handler.request_deserializer
+
+        def call(request: Any, context: Any) -> Any:
+            # Parsed here: gRPC would do it on its one polling thread, and answer damage with INTERNAL.
+            if parse is not None:
+                request = map(parse, request) if handler.request_streaming else parse(request)
+            return behaviour(request, context)
+
+        def unary(request: Any, context: Any) -> Any:
+            with self.around(method, context):
+                return call(request, context)
+
+        def stream(request: Any, context: Any) -> Iterator[Any]:
+            with self.around(method, context):
+                yield from call(request, context)
+
+        make = getattr(grpc, f"{kind}_rpc_method_handler")
+        return make(stream if handler.response_streaming else unary, None, handler.response_serializer)
+
+
+class Errors(_Interceptor):
+    """Turns exceptions into statuses with details."""
+
+    @contextmanager
+    def around(self, method: str, context: Any) -> Iterator[None]:
+        try:
+            yield
+        except (InvalidRequest, ServiceError) as error:
+            abort(context, error)
+        except DecodeError:
+            abort(context, InvalidRequest(f"the request is not a valid {method}Request message"))
+        except NotImplementedError:
+            context.abort(grpc.StatusCode.UNIMPLEMENTED, f"this release has no {method}")
+        except Exception:
+            _log.exception("%s failed", method)
+            abort(context, ServiceError("the server failed; its log has the cause"))
+
+
+class Metrics(_Interceptor):
+    """Counts and times calls. It goes outside `Errors`, to see their statuses."""
+
+    def __init__(self, registry: CollectorRegistry) -> None:
+        super().__init__()
+        self._calls = Counter("fitd_rpcs_total", "Calls, by method and status.", ["method", "code"], registry=registry)
+        self._seconds = Histogram(
+            "fitd_rpc_seconds", "Duration of calls.", ["method"], buckets=BUCKETS, registry=registry
+        )
+
+    @contextmanager
+    def around(self, method: str, context: Any) -> Iterator[None]:
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            code = (context.code() or grpc.StatusCode.OK) if context.is_active() else grpc.StatusCode.CANCELLED
+            self._calls.labels(method, code.name).inc()
+            self._seconds.labels(method).observe(time.perf_counter() - began)

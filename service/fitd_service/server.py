@@ -1,0 +1,93 @@
+"""Puts the server together and runs it."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import grpc
+import prometheus_client
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from fitd.errors import FitdError
+from fitd.jobs.catalogue import Catalogue
+from fitd.jobs.counters import Counters
+from fitd.jobs.database import Database
+from fitd.jobs.queue import Queue
+from fitd.jobs.settings import Settings
+from fitd.jobs.store import Store
+from fitd.jobs.tasks import Tasks
+from fitd.v1 import service_pb2, service_pb2_grpc
+from fitd_service import interceptors
+from fitd_service.admission import Admission
+from fitd_service.handlers import FitService
+from fitd_service.metrics import ServiceCollector
+from fitd_service.sweeper import SWEEP_SECONDS, sweep
+from fitd_service.watching import Watchers
+
+_SERVICE = service_pb2.DESCRIPTOR.services_by_name["FitService"].full_name
+_SPARE_THREADS = 32  # for calls that do not wait, when every place to wait in is taken
+_GRACE_SECONDS = 3
+
+
+def run(settings: Settings) -> None:
+    """Serve until SIGTERM."""
+    database, queue = Database(settings.database), Queue(settings.broker)
+    store, tasks, counters = Store(database), Tasks(database), Counters(database)
+    catalogue, watchers = Catalogue(database, settings), Watchers(settings.max_watches, settings.poll_seconds)
+    admission = Admission(store, queue, catalogue, settings.limits)
+    queue.listen(watchers.notify)
+
+    prometheus_client.disable_created_metrics()
+    registry = prometheus_client.CollectorRegistry()
+    registry.register(ServiceCollector(tasks, counters, queue, watchers))
+    prometheus_client.ProcessCollector(registry=registry)
+
+    server, checks = _grpc_server(settings, registry), health.HealthServicer()
+    service = FitService(admission, store, tasks, counters, catalogue, queue, watchers)
+    service_pb2_grpc.add_FitServiceServicer_to_server(service, server)
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    reflection.enable_server_reflection((_SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME), server)
+    _set_health(checks, True)
+
+    stopping = threading.Event()
+    # From another thread, since the signal may come while this one holds the event's lock.
+    signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=stopping.set).start())
+    server.start()
+    try:
+        # Opened last: the supervisor takes this port as the sign that the server is ready.
+        prometheus_client.start_http_server(settings.metrics_port, settings.host, registry)
+        while not stopping.is_set():
+            _set_health(checks, sweep(tasks, queue))
+            stopping.wait(SWEEP_SECONDS)
+    finally:
+        checks.enter_graceful_shutdown()
+        watchers.close()
+        server.stop(_GRACE_SECONDS).wait()
+
+
+def _grpc_server(settings: Settings, registry: prometheus_client.CollectorRegistry) -> grpc.Server:
+    server = grpc.server(
+        ThreadPoolExecutor(settings.max_watches + _SPARE_THREADS, "rpc"),
+        interceptors=[interceptors.Metrics(registry), interceptors.Errors()],
+        options=[
+            ("grpc.so_reuseport", 0),  # or a second server would silently share the port
+            ("grpc.max_receive_message_length", settings.max_message_bytes),
+            ("grpc.http2.min_ping_interval_without_data_ms", 10_000),  # clients ping during a long wait
+            ("grpc.keepalive_time_ms", 60_000),  # frees the watches of a client that vanished
+            ("grpc.http2.max_pings_without_data", 0),
+        ],
+    )
+    try:
+        server.add_insecure_port(settings.address(settings.port))
+    except RuntimeError:
+        raise FitdError(f"cannot listen on {settings.address(settings.port)}; is the port in use?") from None
+    return server
+
+
+def _set_health(checks: health.HealthServicer, serving: bool) -> None:
+    status = health_pb2.HealthCheckResponse.SERVING if serving else health_pb2.HealthCheckResponse.NOT_SERVING
+    for name in "", _SERVICE:
+        checks.set(name, status)

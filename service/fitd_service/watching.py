@@ -1,0 +1,68 @@
+"""Lets calls wait for a job to change."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import grpc
+
+from fitd.wire.errors import ServiceBusy, ServiceUnavailable
+
+
+class Watchers:
+    """The calls that wait. Their number is bounded, so that they never take every thread of the server."""
+
+    def __init__(self, most: int, poll_seconds: float) -> None:
+        self._most = most
+        self._poll_seconds = poll_seconds
+        self._lock = threading.Lock()
+        self._waiting: dict[str, set[threading.Event]] = {}
+        self._closed = False
+        self.count = 0
+
+    def notify(self, job_id: str | None) -> None:
+        """Wake the calls that wait for one job, or for any."""
+        with self._lock:
+            for id in self._waiting if job_id is None else [job_id]:
+                for changed in self._waiting.get(id, ()):
+                    changed.set()
+
+    def close(self) -> None:
+        """Send every waiting call away, to try again at another server or after a restart."""
+        self._closed = True
+        self.notify(None)
+
+    @contextmanager
+    def place(self) -> Iterator[None]:
+        """Hold one of the places to wait in."""
+        with self._lock:
+            if self.count >= self._most:
+                message = f"too many calls are waiting: the limit is max_watches = {self._most}"
+                raise ServiceBusy(message, "TOO_MANY_WATCHES", retry_delay=0.5)
+            self.count += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self.count -= 1
+
+    def changes(self, job_id: str, context: grpc.ServicerContext) -> Iterator[None]:
+        """Yields at once, and again whenever the job may have changed, until the caller is gone."""
+        changed = threading.Event()
+        with self._lock:
+            self._waiting.setdefault(job_id, set()).add(changed)
+        try:
+            context.add_callback(changed.set)
+            while context.is_active():
+                if self._closed:
+                    raise ServiceUnavailable("the server is stopping; the job goes on", retry_delay=0.2)
+                yield
+                changed.wait(self._poll_seconds)
+                changed.clear()
+        finally:
+            with self._lock:
+                self._waiting[job_id].remove(changed)
+                if not self._waiting[job_id]:
+                    del self._waiting[job_id]

@@ -1,0 +1,113 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from fitd_cli.main import main
+
+from fitd.jobs.counters import COUNTERS, HISTOGRAMS
+from tests.harness.fits import decay
+from tests.harness.service import FITD, FREE_PORTS, Service, serve
+
+ROOT = Path(__file__).parents[2]
+FIT = ("--model", "a*exp(-k*x)", "--start", "a=1,k=1")
+
+
+def refusal(*arguments):
+    done = subprocess.run([*FITD, *map(str, arguments)], capture_output=True, text=True, timeout=120)
+    assert done.returncode != 0
+    assert "Traceback" not in done.stderr.splitlines()[0]
+    return done.stderr
+
+
+def flags(name):
+    return [option for option in main.get_command(None, name).params if isinstance(option, click.Option)]
+
+
+@pytest.fixture
+def table(tmp_path):
+    fit, path = decay(), tmp_path / "decay.csv"
+    np.savetxt(path, np.c_[fit["y"], fit["x"], [0.01] * 40], delimiter=",", header="counts,time,error", comments="")
+    return str(path)
+
+
+def test_the_demo_prints_a_report():
+    done = subprocess.run([sys.executable, ROOT / "examples" / "demo.py"], capture_output=True, text=True, check=True)
+    assert "p4" in done.stdout
+    assert "50.4" in done.stdout or "50.5" in done.stdout
+
+
+def test_fit_gives_the_same_here_and_on_a_service(service, table):
+    arguments = ["fit", table, *FIT, "--x", "time", "--y", "1", "--sigma", "error", "--json"]
+    here, there = (CliRunner().invoke(main, arguments, env={"FITD_SERVER": at}) for at in (None, service.address))
+    assert json.loads(here.stdout) == json.loads(there.stdout)
+    assert json.loads(here.stdout)["params"]["k"] == pytest.approx(0.7, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("text", "more", "message"),
+    [
+        ("time,y\n1,2\n2,3\n", ["--x", "tme"], "did you mean 'time'"),
+        ("1 2\n2 3\n", ["--y", "3"], "no column '3'"),
+        ("1 2\n2 oops\n", [], "line 2"),
+        ("1 2\n2 3 4\n", [], "line 2 has 3 columns"),
+        ("", [], "no rows"),
+        ("1 2\n2 3\n", ["--start", "a"], "NAME=NUMBER"),
+    ],
+)
+def test_fit_names_what_is_wrong(tmp_path, text, more, message):
+    (tmp_path / "table").write_text(text)
+    outcome = CliRunner().invoke(main, ["fit", str(tmp_path / "table"), *FIT, *more])
+    assert outcome.exit_code != 0
+    assert message in outcome.stderr
+
+
+def test_help_and_the_client_load_nothing_heavy():
+    code = "import sys, fitd, fitd_cli.main, fitd_cli.serve, fitd_cli.fit; fitd.Client; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"numba", "celery", "sqlalchemy", "scipy"} & set(loaded)
+
+
+@pytest.mark.parametrize("name", main.list_commands(None))
+def test_every_flag_has_a_variable(name):
+    assert all(flag.envvar == "FITD_" + flag.opts[0][2:].upper().replace("-", "_") for flag in flags(name))
+
+
+def test_the_manual_lists_every_service_flag_and_counter():
+    manual = (ROOT / "docs" / "operations.md").read_text()
+    names = [flag.opts[0] for command in ("serve", "server", "worker") for flag in flags(command)]
+    assert [name for name in (*names, *COUNTERS, *HISTOGRAMS) if f"`{name}`" not in manual] == []
+
+
+def test_a_folder_or_a_port_in_use_is_refused(service, tmp_path):
+    assert "another `fitd serve`" in refusal("serve", "--data-dir", service.signals.parent / "data", *FREE_PORTS)
+    port = service.address.rpartition(":")[2]
+    assert "choose another --port" in refusal("serve", "--data-dir", tmp_path, *FREE_PORTS, "--port", port)
+
+
+def test_a_broken_models_file_stops_the_start(tmp_path):
+    (tmp_path / "models.py").write_text("import no_such_module\n")
+    assert "no_such_module" in refusal("serve", "--data-dir", tmp_path, *FREE_PORTS, "--models", tmp_path / "models.py")
+
+
+def test_a_long_odd_folder_works_and_is_private(tmp_path):
+    folder = tmp_path / ("a long name?" + "x" * 120)
+    with serve(folder) as service:
+        assert service.client.fit(**decay()).converged
+    assert os.stat(folder / "data").st_mode & 0o777 == 0o700
+    assert (folder / "data" / "fitd.db").exists()
+
+
+def test_a_server_and_a_worker_run_apart_without_a_broker(tmp_path, database_url):
+    outside = (f"--database={database_url}", f"--broker=unix://{tmp_path}/absent")
+    with Service(tmp_path, "server", *outside, *FREE_PORTS) as server:
+        job = server.client.submit(**decay())
+        assert (server.client.status().queued, server.client.status().workers) == (1, 0)
+        with Service(tmp_path, "worker", *outside, "--workers=1"):
+            assert job.result(60).converged
+            assert server.client.status().workers == 1
