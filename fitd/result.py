@@ -65,7 +65,9 @@ class History(Sequence[Iteration]):
         ].tolist()
         kinds = JACOBIAN_KINDS[int(jacobian)], STRATEGIES[int(strategy)]
         params = dict(zip(self.names, values, strict=True))
-        return Iteration(int(step), int(calls), chi2, reduced, damping, gain, bool(accepted), *kinds, int(attempt), params)
+        return Iteration(
+            int(step), int(calls), chi2, reduced, damping, gain, bool(accepted), *kinds, int(attempt), params
+        )
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, History):

@@ -189,6 +189,7 @@ class State(Struct):
     gradient: Vector  # Jᵀr
     curvature: Vector  # the diagonal of JᵀJ
     lag: float  # Σ rᵢ·rᵢ₊₁ / Σ rᵢ²
+    squares: float  # Σ rᵢ², where the cost is a loss
     free: Factor  # of [J r], less the parameters that are held
     doubts: Vector  # why each parameter is held, as `Doubt` bits
     condition: float  # a lower bound for J's, with columns of unit length
@@ -231,6 +232,8 @@ class Outcome(Struct):
     doubts: int
     dof: int
     offset: float  # distance from the minimum in standard errors
+    r_squared: float
+    variance: float  # the factor on (JᵀJ)⁻¹
     covariance: Matrix
 
 
@@ -247,7 +250,7 @@ class Summary(IntEnum):
     """The columns of `Batch.summary`."""
 
     CHI2 = 0
-    VARIATION = 1
+    R_SQUARED = 1
     DOF = 2
     N_ROWS = 3
     CONVERGED = 4

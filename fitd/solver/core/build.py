@@ -51,7 +51,7 @@ def _store_row(fit: Fit, batch: Batch, row: int) -> None:
             _copy_exactly(outcome.covariance[j], batch.covariance[row].after(j * n), n)
     summary = batch.summary[row]
     summary[Summary.CHI2.value] = state.cost if fitted else math.nan
-    summary[Summary.VARIATION.value] = state.variation
+    summary[Summary.R_SQUARED.value] = outcome.r_squared
     summary[Summary.DOF.value] = outcome.dof
     summary[Summary.N_ROWS.value] = state.n_rows
     summary[Summary.CONVERGED.value] = outcome.converged

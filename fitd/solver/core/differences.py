@@ -111,19 +111,19 @@ def _careful_column(fit: Fit, j: int, step: float) -> float:
 
 
 @compiled
-def difference_jacobian(fit: Fit, use_dp: bool) -> None:
+def difference_jacobian(fit: Fit) -> None:
     """Fill the Jacobian's rows; the residuals' rows must be those at p."""
     problem, state = fit.problem, fit.state
     error = 0.0
     for j in range(problem.n):
         step = problem.dp[j] * (1 + abs(state.p[j]))  # Gavin, section 4.1.2
-        if use_dp and step > 0:
+        if state.careful:
+            error = max(error, _careful_column(fit, j, _forward_column(fit, j)))
+        elif step > 0:
             if not _difference(fit, j, -step, step, state.rows[j]) < math.inf:
                 _one_sided(fit, j, step, state.rows[j])
-        elif use_dp and step < 0:
+        elif step < 0:
             _one_sided(fit, j, step, state.rows[j])
-        elif state.careful:
-            error = max(error, _careful_column(fit, j, _forward_column(fit, j)))
         else:
             _forward_column(fit, j)
             error = math.sqrt(problem.precision)

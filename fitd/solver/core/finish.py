@@ -39,12 +39,13 @@ def _linearise_truly(fit: Fit) -> bool:
         return_to(fit, state.champion, state.champion_cost)
     if problem.jacobian != 0:
         return state.jacobian == Jacobian.EXACT or linearise_exactly(fit)
-    is_true = state.jacobian == Jacobian.DIFFERENCE and math.isnan(problem.dp[0])
-    if not is_true and not linearise_by_differences(fit, False):
+    if not (math.isnan(problem.dp[0]) or state.careful):
+        state.careful, state.jacobian = True, Jacobian.STALE
+    if state.jacobian != Jacobian.DIFFERENCE and not linearise_by_differences(fit):
         return False
     if differences_are_loose(fit) and state.n_evaluations + 20 * problem.n < fit.settings.max_evaluations:
         state.careful = True
-        return linearise_by_differences(fit, False)
+        return linearise_by_differences(fit)
     return True
 
 
@@ -93,6 +94,7 @@ def _has_structure(fit: Fit) -> bool:
 def give_up(fit: Fit) -> None:
     outcome = fit.outcome
     outcome.converged, outcome.doubts, outcome.dof, outcome.offset = False, NOT_FITTED, 0, math.nan
+    outcome.r_squared = outcome.variance = math.nan
     fill(fit.state.doubts, 0.0, fit.problem.n)
     for j in range(fit.problem.n):
         fill(outcome.covariance[j], math.nan, fit.problem.n)
@@ -122,4 +124,7 @@ def finish(fit: Fit) -> None:
     if outcome.dof <= fit.settings.gavin:
         outcome.doubts |= NO_DEGREES_OF_FREEDOM
         scale = 1.0 if problem.absolute_sigma else math.nan
+    squares = state.squares if problem.has_loss else state.cost
+    outcome.r_squared = 1 - squares / state.variation if state.variation > 1e-28 * state.magnitude else math.nan
+    outcome.variance = scale
     invert(state.free, n, scale, outcome.covariance, fit.work.solution)

@@ -75,6 +75,7 @@ def adopt_products(fit: Fit, source: int) -> None:
         state.curvature[j] = gram[j][j]
         size += state.p[j] * gram[j][j] * state.p[j]
     state.lag = gram[n + 1][n] / gram[n][n]
+    state.squares = gram[n + 2][n]
     state.rounding = problem.precision * math.sqrt(size)
     spread = math.sqrt(state.cost / state.n_rows)
     state.noise = 8 * state.rounding * (spread + state.rounding) + 16 * EPSILON * state.cost
@@ -111,14 +112,18 @@ def linearise_exactly(fit: Fit) -> bool:
 @compiled
 def differences_are_loose(fit: Fit) -> bool:
     state = fit.state
-    return not state.careful and state.jacobian_error * state.condition > _LOOSE_DIFFERENCES
+    if state.careful:
+        return False
+    if not math.isnan(fit.problem.dp[0]):  # Gavin's steps bias the minimum, which only his own method accepts
+        return not fit.settings.gavin
+    return state.jacobian_error * state.condition > _LOOSE_DIFFERENCES
 
 
 @compiled
-def linearise_by_differences(fit: Fit, use_dp: bool) -> bool:
+def linearise_by_differences(fit: Fit) -> bool:
     state = fit.state
     state.n_jacobians += 1
-    difference_jacobian(fit, use_dp)
+    difference_jacobian(fit)
     state.jacobian = Jacobian.DIFFERENCE
     return linearise_stored(fit)
 
@@ -126,7 +131,7 @@ def linearise_by_differences(fit: Fit, use_dp: bool) -> bool:
 @compiled
 def refresh_jacobian(fit: Fit) -> bool:
     fit.state.poor_steps = 0
-    return linearise_by_differences(fit, True) if uses_differences(fit) else linearise_exactly(fit)
+    return linearise_by_differences(fit) if uses_differences(fit) else linearise_exactly(fit)
 
 
 @compiled

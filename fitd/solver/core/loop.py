@@ -46,17 +46,21 @@ def _measure_data(fit: Fit) -> None:
     for i in range(problem.m):
         state.n_rows += w[i] != 0
     state.magnitude = state.variation = moment = 0.0
-    for first in range(0, problem.padded, problem.block):
+    first = 0
+    while first < problem.padded:
         count = min(problem.block, problem.padded - first)
         multiply(y.after(first), w.after(first), scratch, count)
         state.magnitude += dot(scratch, scratch, count)
         moment += dot(scratch, w.after(first), count)
+        first += count
     mean = moment / dot(w, w, problem.padded)
-    for first in range(0, problem.padded, problem.block):
+    first = 0
+    while first < problem.padded:
         count = min(problem.block, problem.padded - first)
         multiply(y.after(first), w.after(first), scratch, count)
         add_multiple(-mean, w.after(first), scratch, scratch, count)
         state.variation += dot(scratch, scratch, count)
+        first += count
 
 
 @compiled
@@ -227,7 +231,12 @@ def _iterate(fit: Fit) -> None:
     accepted = is_acceptable(fit, gain)
     if not gain > 0.25:
         state.poor_steps += 1
-    if accepted or jacobian != Jacobian.BROYDEN or fit.settings.gavin or state.poor_steps < fit.strategy.broyden_refresh:
+    if (
+        accepted
+        or jacobian != Jacobian.BROYDEN
+        or fit.settings.gavin
+        or state.poor_steps < fit.strategy.broyden_refresh
+    ):
         update_damping(fit, gain, accepted, step_length)
     if accepted:
         _accept_step(fit, accelerated)
@@ -241,6 +250,21 @@ def _iterate(fit: Fit) -> None:
 
 
 @compiled
+def _stop_or_iterate(fit: Fit) -> None:
+    verdict = convergence(fit)
+    if verdict != Stop.RUNNING:
+        _conclude(fit, verdict)
+        return
+    fit.state.stop = exhaustion(fit)
+    if fit.state.stop != Stop.RUNNING:
+        return
+    if makes_no_headway(fit):
+        _conclude(fit, verdict_on_stall(fit))
+    else:
+        _iterate(fit)
+
+
+@compiled
 def advance(fit: Fit, budget: int) -> None:
     """Run up to `budget` iterations, or until the history is full; the state can be saved between any two calls."""
     state, work = fit.state, fit.work
@@ -250,15 +274,9 @@ def advance(fit: Fit, budget: int) -> None:
     for _ in range(budget):
         if state.stop != Stop.RUNNING or 0 < work.history_capacity < work.history_size + 3:
             return
-        if not _ensure_jacobian(fit):
-            end_attempt(fit, Stop.STALLED)
-        elif (verdict := convergence(fit)) != Stop.RUNNING:
-            _conclude(fit, verdict)
-        elif (limit := exhaustion(fit)) != Stop.RUNNING:
-            state.stop = limit
-        elif makes_no_headway(fit):
-            _conclude(fit, verdict_on_stall(fit))
+        if _ensure_jacobian(fit):
+            _stop_or_iterate(fit)
         else:
-            _iterate(fit)
+            end_attempt(fit, Stop.STALLED)
         if work.failed:
             state.stop = Stop.MODEL_ERROR

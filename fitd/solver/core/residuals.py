@@ -8,7 +8,7 @@ from fitd.solver.core.factor import clear, from_gram, include
 from fitd.solver.core.jit import call_source, compiled
 from fitd.solver.core.vectors import add_gram, add_up, copy, dot, fill, multiply
 from fitd.solver.layout import Matrix, Vector
-from fitd.solver.structs import ROW_COST, ROW_FACTOR, WORKING, Factor, Fit
+from fitd.solver.structs import RAW, ROW_COST, ROW_FACTOR, WORKING, Factor, Fit
 
 STORED = 0  # in place of a source: the rows are there already
 
@@ -61,7 +61,7 @@ def _reweighted(fit: Fit, rows: Matrix, count: int) -> Matrix:
 
 @compiled
 def sum_products(fit: Fit, source: int, p: Vector, rows: Matrix, n: int, with_loss: bool) -> float:
-    """Put [J r]ᵀ[J r] in `work.gram`, and Σ rᵢ·rᵢ₊₁ below its last entry. Gives the cost."""
+    """Put [J r]ᵀ[J r] in `work.gram`, and below it Σ rᵢ·rᵢ₊₁ and a loss's plain Σ rᵢ². Gives the cost."""
     gram = fit.work.gram
     for j in range(n + 3):
         fill(gram[j], 0.0, n + 3)
@@ -77,6 +77,7 @@ def sum_products(fit: Fit, source: int, p: Vector, rows: Matrix, n: int, with_lo
         last = r[count - 1]
         if with_loss:
             cost += block_cost(fit, rows.below(n), count)
+            gram[n + 2][n] += dot(rows[n + RAW], rows[n + RAW], count)
         first += count
     gram[n + 1][n] = lag
     if not with_loss:

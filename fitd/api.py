@@ -1,0 +1,51 @@
+"""Fitting in this process."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from fitd.arguments import fit_request
+from fitd.engine import run
+from fitd.plan import make_plan
+from fitd.result import FitResult
+
+
+def fit(model: Any, x: Any = None, y: Any = None, **keywords: Any) -> FitResult:
+    """Fit a model to data. Raises `InvalidRequest` for bad input, and `ModelError` if a Python model raises.
+
+    model: a formula, a registered name, a sum or product of names, or a function `f(x, a, b, ...)`;
+        or a list of `data_set(...)` for a global fit.
+    x: an array, or a mapping from variable names to arrays.
+    y: the measurements, real or complex. A matrix holds several experiments. None: the model returns residuals.
+
+    The data:
+        sigma: the standard deviation of each y, or one for all. Without it, errors are scaled by χ²/dof.
+        weight: in place of sigma, 1/σ². Uniform weights mean that σ is unknown.
+        data_covariance: in place of sigma, the covariance matrix of y.
+        absolute_sigma: True or False overrides whether errors are scaled.
+        nan_policy: "raise", or "omit" to leave out rows with NaN.
+        include, exclude: ranges of x, as (low, high), a list of those, or a mapping from variables to either.
+        constants: values for names in the model that are not fitted.
+        response: the instrument's response on x, to convolve the model with; adds the parameter `shift`.
+
+    The parameters:
+        start: values by name, or in the model's order. A complex value makes its parameter complex.
+        bounds: {name: (low, high)} with None for no bound, or (lows, highs).
+        fixed: names that keep their start.
+        tied: {name: formula in other parameters}.
+        priors: {name: (mean, standard deviation)}.
+        rename: {the model's name: the fit's}.
+
+    The method:
+        estimator: "least_squares" or "poisson".
+        loss, loss_scale: "huber", "soft_l1" or "cauchy", and the weighted residual at which it sets in.
+        options: a `fitd.Options`.
+        opts, dp: Gavin's method as in lm.m, and its difference steps.
+
+    Further results:
+        derived: {name: formula}, given with propagated errors.
+        curve, curve_x: the fitted curve with its errors, at the data's x or at others.
+        profile: names to give profile-likelihood intervals for, or True for all.
+        level: the probability that bands and intervals cover; by default 0.6827.
+    """
+    return run(make_plan(fit_request(model, x, y, **keywords)))

@@ -1,0 +1,144 @@
+"""A plan as the solver sees it: a workspace with the data, and sources of residuals."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fitd.engine.assembly import Assembly
+from fitd.engine.evaluators import SOURCE, OutOfRange
+from fitd.engine.losses import OBSERVED, SCALE, WEIGHT, loss_rows
+from fitd.engine.operands import operands, real_form, stacked
+from fitd.models.derivatives import gradient
+from fitd.models.expression import Expr, symbol
+from fitd.models.kernels import compile_kernel
+from fitd.plan import Plan
+from fitd.plan.parameters import Parameters
+from fitd.solver.workspace import Shape, Workspace
+
+
+class Problem:
+    """The solver's vector is the plan's, then `constants`, whose first is a robust loss's scale."""
+
+    __slots__ = ("_alive", "constants", "failure", "has_derivatives", "is_compiled", "plan", "workspace")
+
+    def __init__(self, plan: Plan) -> None:
+        request = plan.request
+        self.plan = plan
+        self.failure: BaseException | None = None  # what a Python source raised
+        self.constants = [1.0]
+        kind = "poisson" if request.estimator == "poisson" else request.loss
+        data = request.data[0]
+        is_plain = len(request.data) == 1 and data.response is None and data.data_covariance is None
+        self.is_compiled = is_plain and not (plan.values.priors or plan.bindings[0].functions)
+        linear = self._compile(kind) if self.is_compiled else self._assemble(kind)
+        workspace, parameters = self.workspace, plan.parameters
+        workspace.fit.problem.absolute_sigma = plan.absolute_sigma
+        if linear:
+            workspace.vector("problem.linear", len(linear))[:] = [parameters.place[name] for name in linear]
+        workspace.vector("problem.dp", len(parameters.vector) or 1)[:] = plan.values.dp or np.nan
+
+    def _allocate(self, kind: str, linear: tuple[str, ...], m: int, n_columns: int, whole: bool) -> np.ndarray:
+        parameters = self.plan.parameters
+        n_values = len(parameters.vector) + len(self.constants)
+        self.workspace = Workspace(
+            Shape(len(parameters.free), n_values, len(linear), m, 2 + n_columns, kind != "linear", whole)
+        )
+        return self.workspace.matrix("problem.data")
+
+    def _compile(self, kind: str) -> tuple[str, ...]:
+        """One formula: the loop calls its kernels directly."""
+        plan = self.plan
+        (binding,), (rows,), parameters, options = plan.bindings, plan.rows, plan.parameters, plan.request.options
+        size, m = len(rows.y), rows.n_residuals
+        constants, columns = operands(binding, rows.inputs, rows.columns, size, rows.is_complex)
+        expr = parameters.model(binding, rows.complex_inputs)
+        kernels = self._alive = _kernels(parameters, expr, kind, tuple(constants), tuple(columns))
+        self.constants += constants.values()
+        self.has_derivatives = True
+        by_differences = bool(
+            plan.gavin or options.differences or options.broyden or options.broyden_rank or options.broyden_refresh
+        )
+        data = self._allocate(kind, parameters.linear, m, len(columns), by_differences)
+        data[0, :m] = stacked(rows.y, size, rows.is_complex)
+        data[1, :m] = stacked(rows.root_weight, size, rows.is_complex)
+        for row, values in enumerate(columns.values(), 2):
+            data[row, :m], data[row, m:] = values, values[-1]
+        problem = self.workspace.fit.problem
+        problem.values, problem.jacobian, problem.basis = kernels.addresses
+        return parameters.linear
+
+    def _assemble(self, kind: str) -> tuple[str, ...]:
+        """Anything else: the loop calls back into Python."""
+        parameters = self.plan.parameters
+        assembly = Assembly(self.plan, kind)
+        self.has_derivatives = assembly.has_derivatives
+        linear = parameters.linear if assembly.has_derivatives else ()
+        data = self._allocate(kind, linear, len(assembly.observed), 0, True)
+        data[0, : len(assembly.observed)], data[1, : len(assembly.observed)] = assembly.observed, assembly.weight
+        wanted = ((), True), (parameters.free, True), (linear, False)
+        self._alive = [SOURCE(_Source(self, assembly, *each)) for each in wanted]
+        addresses = [ctypes.cast(source, ctypes.c_void_p).value for source in self._alive]
+        problem = self.workspace.fit.problem
+        problem.values, problem.basis = addresses[0], addresses[2]
+        problem.jacobian = addresses[1] if assembly.has_derivatives else 0
+        return linear
+
+    def place(self, start: Any, lower: Any, upper: Any) -> None:
+        """Set the start and the bounds, each in the order of the plan's vector."""
+        vector, size = self.workspace.vector, len(lower)
+        vector("problem.start", size + len(self.constants))[:] = [*start, *self.constants]
+        vector("problem.lower", size)[:] = lower
+        vector("problem.upper", size)[:] = upper
+
+
+class _Source:
+    """An assembly in the solver's calling convention. No exception may cross the compiled loop."""
+
+    def __init__(self, problem: Problem, assembly: Assembly, names: tuple[str, ...], with_loss: bool) -> None:
+        self._problem, self._assembly, self._names, self._with_loss = problem, assembly, names, with_loss
+        self._height = len(names) + (assembly.n_loss_rows if with_loss else 1)
+
+    def __call__(self, p: int, data: int, data_stride: int, count: int, out: int, stride: int) -> int:
+        workspace, assembly = self._problem.workspace, self._assembly
+        try:
+            rows = workspace.view(out, self._height, stride)
+            try:
+                assembly.fill(workspace.view(p, 1, workspace.shape.n_values)[0], self._names, self._with_loss, rows)
+            except OutOfRange:
+                if workspace.fit.state.n_evaluations <= 1:
+                    raise
+                rows[:, : workspace.shape.m] = np.nan
+            rows[:, workspace.shape.m :] = 0.0
+            problem = workspace.fit.problem
+            problem.precision = max(problem.precision, assembly.precision)
+        except BaseException as error:
+            self._problem.failure = error
+            return 1
+        return 0
+
+
+class _Kernels(NamedTuple):
+    addresses: tuple[int, ...]  # of the values, the Jacobian and the basis
+    owners: list[Any]
+
+
+@functools.lru_cache(maxsize=64)
+def _kernels(
+    parameters: Parameters, expr: Expr, kind: str, constants: tuple[str, ...], columns: tuple[str, ...]
+) -> _Kernels:
+    model, weight = real_form(expr), symbol(WEIGHT)
+    raw = weight * (model - symbol(OBSERVED))
+    residuals = loss_rows(kind, raw, model)
+    slopes = {
+        name: weight * slope for name, slope in zip(parameters.free, gradient(model, parameters.free), strict=True)
+    }
+    outputs = [residuals, [*slopes.values(), *residuals]]
+    if parameters.linear:
+        outputs.append([*(slopes[name] for name in parameters.linear), raw])
+    scalars = (*parameters.vector, SCALE, *constants)
+    kernels = [compile_kernel(each, scalars, (OBSERVED, WEIGHT, *columns)) for each in outputs]
+    return _Kernels((*(kernel.address for kernel in kernels), 0)[:3], kernels)

@@ -1,0 +1,202 @@
+"""Each method as a ladder of strategies for the one loop, with its stopping rules."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import math
+from typing import Any, NamedTuple
+
+from fitd.errors import InvalidRequest
+from fitd.options import DAMPINGS, SCALINGS, Options
+from fitd.result import STRATEGIES
+from fitd.solver.layout import c_type
+from fitd.solver.structs import Origin, Settings, Strategy
+
+_UNLIMITED = 2**62
+
+# Keys are the names of `Options`, and those of `Strategy` that no option sets.
+_PLAIN: dict[str, Any] = {
+    "name": "chosen",
+    "origin": Origin.START,
+    "damping": "trust_region",
+    "scaling": "more",
+    "initial_damping": 1e-3,
+    "initial_radius": 1.0,
+    "scaling_floor": 1e-6,
+    "min_gain": 0.0,
+    "acceleration": False,
+    "acceleration_limit": 0.75,
+    "bold": "off",
+    "projection": False,
+    "differences": False,
+    "broyden": False,
+    "broyden_rank": 1,
+    "broyden_refresh": 2,
+    "optimistic": False,
+    "careful_differences": False,
+    "patience": 0,
+    "least_progress": 0.0,
+    "iterations": _UNLIMITED,
+}
+_FACTORS = {  # up, down
+    "gavin_1": (11, 9),
+    "gavin_2": (11, 9),
+    "gavin_3": (2, 3),
+    "nielsen": (2, 3),
+    "gain_ratio": (2, 3),
+    "trial": (10, 10),
+    "factors": (2, 3),  # Transtrum & Sethna's delayed gratification
+    "step_bound": (3, 2),
+    "gradient_descent": (3, 2),
+}
+_PAPERS: dict[str, dict[str, Any]] = {
+    "nielsen": {"damping": "nielsen", "scaling": "identity"},
+    "marquardt": {"damping": "trial", "scaling": "marquardt", "initial_damping": 1e-2},
+    "more": {"initial_radius": 100.0, "min_gain": 1e-4},
+    "transtrum": {"damping": "factors", "scaling": "more_floor", "acceleration": True},
+    "tsegay": {"damping": "factors", "scaling": "marquardt", "damping_up": 10, "damping_down": 10},
+    "gauss_newton": {"damping": "gauss_newton"},
+    "gradient_descent": {"damping": "gradient_descent", "scaling": "marquardt", "initial_damping": 1.0},
+}
+_NIELSEN_STOPS = {"tolerance": 0.0, "gradient_tolerance": 1e-8, "step_tolerance": 1e-12}  # his example 3.1
+_STOPS = ("tolerance", "angle_tolerance", "gradient_tolerance", "step_tolerance", "cost_tolerance", "cost_target")
+# These say how to step. One of them puts a strategy of the user's own at the head of the default ladder.
+_STEPPING = {"damping", "scaling", "initial_damping", "damping_up", "damping_down", "scaling_floor", "min_gain", "bold"}
+_EVERYWHERE = ("acceleration", "acceleration_limit", "projection", "differences", "broyden")
+
+_WATCHED = {"projection": True, "min_gain": 1e-4, "patience": 12, "least_progress": 0.02, "iterations": 250}
+_OPTIMISTIC = {"name": "gauss_newton", "optimistic": True, "min_gain": 0.25, "iterations": 12}
+_GEODESIC = {**_WATCHED, "name": "geodesic", "acceleration": True}
+_ECONOMICAL = {**_WATCHED, "name": "gauss_newton", "broyden": True}  # for differences, where every call counts
+_RETRIES: tuple[dict[str, Any], ...] = (
+    {**_GEODESIC, "name": "relative", "scaling": "relative", "initial_radius": 0.3},
+    {**_GEODESIC, "name": "cautious", "scaling": "relative", "initial_radius": 0.1, "projection": False},
+    *[{**_GEODESIC, "name": "displaced", "origin": Origin.DISPLACED, "scaling": "relative", "initial_radius": 0.3}] * 6,
+    {
+        **_GEODESIC,
+        "name": "polish",
+        "origin": Origin.BEST,
+        "careful_differences": True,
+        "patience": 50,
+        "least_progress": 1e-3,
+        "iterations": _UNLIMITED,
+    },
+)
+
+GAVIN_OPTS = ("prnt", "MaxIter", "epsilon_1", "epsilon_2", "epsilon_3", "epsilon_4", "lambda_0")
+GAVIN_OPTS += ("lambda_UP_fac", "lambda_DN_fac", "Update_Type")  # type: ignore[assignment]
+
+
+class Ladder(NamedTuple):
+    settings: Any  # a `Settings` struct
+    strategies: Any  # the array that it points to
+
+
+def _strategy(choices: dict[str, Any]) -> Any:
+    choice = _PLAIN | choices
+    strategy = c_type(Strategy)()
+    for name, _ in strategy._fields_:
+        if name in choice and not isinstance(choice[name], str):
+            setattr(strategy, name, choice[name])
+    up, down = _FACTORS.get(choice["damping"], (2, 3))
+    strategy.name = STRATEGIES.index(choice["name"])
+    strategy.damping, strategy.scaling = DAMPINGS.index(choice["damping"]), SCALINGS.index(choice["scaling"])
+    strategy.up, strategy.down = choice.get("damping_up", up), choice.get("damping_down", down)
+    strategy.accelerate, strategy.project = choice["acceleration"], choice["projection"]
+    strategy.bold_power = 0 if choice["bold"] == "off" else int(choice["bold"][-1])
+    strategy.bold_against_best = choice["bold"].startswith("best")
+    strategy.broyden_rank = choice["broyden_rank"] if choice["broyden"] else 0
+    strategy.max_iterations = choice["iterations"]
+    return strategy
+
+
+def _ladder(rungs: list[dict[str, Any]], **stops: Any) -> Ladder:
+    strategies = (c_type(Strategy) * len(rungs))(*map(_strategy, rungs))
+    stops = {"max_evaluations": _UNLIMITED, "max_jacobians": _UNLIMITED, "max_damping": math.inf} | stops
+    settings = c_type(Settings)(strategies=ctypes.addressof(strategies), n_strategies=len(rungs), **stops)
+    return Ladder(settings, strategies)
+
+
+def _rungs(given: dict[str, Any], exact: bool, has_linear: bool) -> list[dict[str, Any]]:
+    method = given.get("method", "auto")
+    own = {name: value for name, value in given.items() if name in _PLAIN or name in _STEPPING}
+    if "broyden_rank" in given or "broyden_refresh" in given:
+        own.setdefault("broyden", True)
+    everywhere = {name: given[name] for name in _EVERYWHERE if name in given}
+    if method != "auto":
+        first = [_PAPERS[method] | own]
+    elif _STEPPING & given.keys() or given.get("acceleration"):
+        by_damping = "damping" not in given and given.keys() & {"initial_damping", "damping_up", "damping_down"}
+        first = [{"projection": True, "broyden": True} | ({"damping": "factors"} if by_damping else {}) | own]
+    elif exact:
+        first = [_OPTIMISTIC | {"projection": has_linear and given.get("projection", False)}, _GEODESIC | everywhere]
+    else:
+        first = [_ECONOMICAL | own, _GEODESIC | everywhere | {"broyden": False}]
+    if not given.get("retry", method == "auto"):
+        last = first.pop() if exact else first.pop(0)
+        return [*(first if exact else []), last | {"patience": 0, "iterations": _UNLIMITED}]
+    first[-1] = first[-1] if len(first) > 1 else {"patience": 50, "least_progress": 1e-3} | first[-1]
+    return first + [rung | everywhere | {"broyden": False} for rung in _RETRIES]
+
+
+@functools.lru_cache(maxsize=256)
+def ladder_for(options: Options, n: int, has_derivatives: bool, has_linear: bool) -> Ladder:
+    given = {name: value for name, value in vars(options).items() if value is not None}
+    if given.get("broyden") or "broyden_rank" in given or "broyden_refresh" in given:
+        given.setdefault("differences", given.get("broyden", True))  # there is nothing else to update
+    stops: dict[str, Any] = {"tolerance": 1e-5, "max_iterations": max(2000, 100 * n)}
+    if given.get("method") == "nielsen":
+        stops |= _NIELSEN_STOPS
+    elif any(given.get(name) for name in _STOPS):  # the user's own rule is not pre-empted by the default one
+        stops["tolerance"] = 0.0
+    stops |= {name: given[name] for name, _ in c_type(Settings)._fields_ if name in given}
+    return _ladder(_rungs(given, has_derivatives and not given.get("differences"), has_linear), **stops)
+
+
+@functools.lru_cache(maxsize=256)
+def scouting_ladder(options: Options, n: int) -> Ladder:
+    """For the scattered starts of a search: one short, rough descent each."""
+    everywhere = {name: getattr(options, name) for name in _EVERYWHERE if getattr(options, name) is not None}
+    return _ladder([_RETRIES[0] | everywhere], tolerance=1e-3, max_iterations=250 + 10 * n)
+
+
+def gavin_opts(opts: tuple[float, ...], n: int) -> dict[str, float]:
+    """His `opts` by name, checked, with his defaults filled in."""
+    if len(opts) > len(GAVIN_OPTS):
+        raise InvalidRequest(f"opts has {len(opts)} entries; it takes up to 10: {', '.join(GAVIN_OPTS)}", "opts")
+    chosen = dict(zip(GAVIN_OPTS, (3.0, 10.0 * n, 1e-3, 1e-3, 0.1, 0.1, 1e-2, 11.0, 9.0, 1.0), strict=True))
+    rules = {
+        "MaxIter": (lambda value: value >= 0 and value == int(value), "a whole number of at least 0"),
+        "epsilon_4": (lambda value: 0 <= value < 1, "at least 0 and under 1"),
+        "lambda_0": (lambda value: value > 0, "above 0"),
+        "lambda_UP_fac": (lambda value: value > 1, "above 1"),
+        "lambda_DN_fac": (lambda value: value >= 1, "at least 1"),
+        "Update_Type": (lambda value: value in (1, 2, 3), "1, 2 or 3"),
+    }
+    for position, (name, value) in enumerate(zip(GAVIN_OPTS, opts, strict=False)):
+        if not math.isnan(value):
+            holds, rule = rules.get(name, (lambda value: value >= 0, "a finite number of at least 0"))
+            if not (math.isfinite(value) and holds(value)):
+                raise InvalidRequest(f"opts[{position}] ({name}) must be {rule}, not {value:g}", "opts")
+            chosen[name] = value
+    return chosen
+
+
+def gavin_ladder(opts: dict[str, float], weighted: bool) -> Ladder:
+    """Gavin, section 4.1. Without weights χ²ν has the data's units, so ε₃ cannot be compared with it."""
+    kind = int(opts["Update_Type"])
+    rung = {
+        "damping": f"gavin_{kind}",
+        "scaling": "marquardt" if kind == 1 else "identity",
+        "initial_damping": opts["lambda_0"],
+        "min_gain": opts["epsilon_4"],
+        "differences": True,
+        "broyden": True,
+    }
+    if kind != 3:
+        rung |= {"damping_up": opts["lambda_UP_fac"], "damping_down": opts["lambda_DN_fac"]}
+    stops = {"gradient_tolerance": opts["epsilon_1"], "step_tolerance": opts["epsilon_2"]}
+    return _ladder(
+        [rung], gavin=True, max_iterations=int(opts["MaxIter"]), cost_target=opts["epsilon_3"] * weighted, **stops
+    )

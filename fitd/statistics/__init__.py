@@ -1,0 +1,1 @@
+"""What a solution means: errors, bands, intervals, goodness of fit and warnings."""
