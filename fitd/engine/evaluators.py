@@ -6,7 +6,8 @@ import ctypes
 import functools
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -26,7 +27,8 @@ from fitd.solver.workspace import whole_lanes
 SOURCE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 6)
 
 
-class Points(NamedTuple):
+@dataclass(slots=True)
+class Points:
     """Where a model is evaluated. The fields are those of `fitd.plan.rows.Rows`."""
 
     shape: tuple[int, ...]

@@ -30,6 +30,7 @@ class Problem:
         self.plan = plan
         self.failure: BaseException | None = None  # what a Python source raised
         self.constants = [1.0]
+        self._alive: Any  # whatever owns the sources
         kind = "poisson" if request.estimator == "poisson" else request.loss
         data = request.data[0]
         is_plain = len(request.data) == 1 and data.response is None and data.data_covariance is None

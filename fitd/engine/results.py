@@ -81,7 +81,7 @@ def make_result(plan: Plan, solution: Solution, runs: list[Solution], warnings: 
         message = f"the history leaves out its middle, as max_history_values is {plan.limits.max_history_values:,}"
         warnings.append(warning(Doubt.HISTORY_TRUNCATED, message))
     counts = solution.counts if len(runs) == 1 else np.sum([run.counts for run in runs], axis=0).tolist()
-    return FitResult(
+    return FitResult(  # type: ignore[misc]
         params,
         stderr,
         plan.parameters.names,

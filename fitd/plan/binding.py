@@ -207,7 +207,8 @@ def _bind_parts(text: str, models: tuple[Model, ...], roles: _Roles, limits: Lim
     own = [[name for name in model.parameters if name not in roles.constants] for model in models]
     renamed = _renamed([prefix + name for prefix, names in zip(prefixes, own, strict=True) for name in names], roles)
     parameters, defaults = _fit_names(renamed, roles)
-    parts, formulas, bounds, derived = [], {}, {}, {}
+    parts, formulas, derived = [], {}, {}
+    bounds: dict[str, tuple[float, float]] = {}
     variables: dict[str, None] = {}
     for number, (model, prefix, names) in enumerate(zip(models, prefixes, own, strict=True)):
         inputs = _variables_of(model, models, roles)

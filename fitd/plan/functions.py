@@ -55,7 +55,7 @@ def model_of_function(
     return dataclasses.replace(model, jacobian=declared.jacobian) if declared else model
 
 
-def caller(function: Callable[..., Any], names: tuple[str, ...]) -> Callable[[list[Any]], Any]:
+def caller(function: Any, names: tuple[str, ...]) -> Callable[[list[Any]], Any]:
     """A function of the values of `names`, in that order, that passes each as the signature wants it."""
     arguments = list(inspect.signature(function).parameters.values())
     positional = [a.name for a in arguments if a.kind in (_Kind.POSITIONAL_ONLY, _Kind.POSITIONAL_OR_KEYWORD)]

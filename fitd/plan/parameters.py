@@ -149,7 +149,7 @@ def arrange(request: FitRequest, bindings: tuple[Binding, ...], limits: Limits) 
     order = _order(bindings, ties, tuple(start) if ties and isinstance(start, dict) else (), limits)
     start = by_name(start, listed_names(order, start, request.tied), "start", one_serves_all=False)
     fixed = request.fixed
-    if request.lower or request.upper or request.dp or any([binding.bounds for binding in bindings]):
+    if request.lower or request.upper or request.dp or any(binding.bounds for binding in bindings):
         lower = {name: ends[0] for name, ends in _model_bounds(bindings).items()}
         upper = {name: ends[1] for name, ends in _model_bounds(bindings).items()}
         lower |= by_name(request.lower, listed_names(order, request.lower, request.tied), "bounds")
@@ -187,6 +187,7 @@ def _arrange(
 ) -> Parameters:
     meaning = {name: complex_symbol(name) for name in is_complex}
     _resolve_ties(dict(ties), meaning, limits)
+    components: dict[str, tuple[str, ...]]
     components = {name: parts_of(name) if name in meaning and meaning[name].is_complex else (name,) for name in order}
     names = tuple(part for name in order for part in components[name])
     tied = {part: expr for name, _ in ties for part, expr in zip(components[name], split(meaning[name]), strict=False)}

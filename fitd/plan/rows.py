@@ -12,7 +12,7 @@ from fitd.errors import InvalidRequest, name_all, name_rows, suggest
 from fitd.limits import Limits
 from fitd.plan.binding import Binding
 from fitd.plan.shapes import align, common_shape, flat, split_variables
-from fitd.plan.weights import check_magnitude, check_positive, whitening
+from fitd.plan.weights import check_counts, check_magnitude, check_positive, whitening
 from fitd.request import DataSet, FitRequest, Range
 
 
@@ -232,11 +232,7 @@ def make_rows(data: DataSet, binding: Binding, request: FitRequest, limits: Limi
     if spread is not None:
         keep = check_positive(spread, field, keep)
     if request.estimator == "poisson":
-        if y.dtype.kind == "c" or (negative := (y < 0) & keep).any():
-            where = "complex" if y.dtype.kind == "c" else f"negative in {name_rows(np.flatnonzero(negative))}"
-            raise InvalidRequest(
-                f"y is {where}; the Poisson estimator needs counts, without a background taken off", "y"
-            )
+        check_counts(y, keep)
 
     index = None if keep is True else np.flatnonzero(keep)
     if len(binding.variables) == 1 == len(shape) and field != "data_covariance" and not binding.functions:

@@ -30,7 +30,7 @@ def _by_component(values: PerParameter, parameters: Parameters, request: FitRequ
     if named.keys() <= parameters.place.keys():
         return named
     check_known(named, dict.fromkeys(parameters.order + parameters.names), field)
-    result = {}
+    result: dict[str, Any] = {}
     for name, value in named.items():
         parts = parameters.components.get(name, (name,))
         if parts[0] in parameters.tied:

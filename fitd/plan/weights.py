@@ -29,6 +29,16 @@ def check_positive(spread: np.ndarray, field: str, keep: Any) -> Any:
     return keep & ~zero
 
 
+def check_counts(y: np.ndarray, keep: Any) -> None:
+    if y.dtype.kind == "c":
+        raise InvalidRequest("y is complex; the Poisson estimator needs counts", "y")
+    if (negative := (y < 0) & keep).any():
+        where = name_rows(np.flatnonzero(negative))
+        raise InvalidRequest(
+            f"y is negative in {where}; the Poisson estimator needs counts, with their background", "y"
+        )
+
+
 def check_magnitude(y: np.ndarray, root_weight: Any) -> None:
     """χ² must neither overflow nor underflow."""
     if type(root_weight) is float and SMALLEST**2 < abs(np.vdot(y, y)) < LARGEST**2:

@@ -37,12 +37,12 @@ class _CMatrix(ctypes.Structure):
 
 
 @functools.cache
-def fields_of(struct: type) -> dict[str, type]:
+def fields_of(struct: Any) -> dict[str, Any]:
     return typing.get_type_hints(struct)
 
 
 @functools.cache
-def c_type(kind: type) -> Any:
+def c_type(kind: Any) -> Any:
     """The ctypes twin of a declared type."""
     if kind is float:
         return ctypes.c_double
@@ -54,7 +54,7 @@ def c_type(kind: type) -> Any:
     return type(kind.__name__, (ctypes.Structure,), {"_fields_": members})
 
 
-def leaves(struct: type, prefix: str = "", base: int = 0) -> Iterator[tuple[str, type, int]]:
+def leaves(struct: Any, prefix: str = "", base: int = 0) -> Iterator[tuple[str, type, int]]:
     """Each field that is not itself a struct: its dotted name, its type, and its place in 8-byte words."""
     for name, kind in fields_of(struct).items():
         word = base + getattr(c_type(struct), name).offset // 8

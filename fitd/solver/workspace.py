@@ -98,7 +98,7 @@ class Workspace:
     def __init__(self, shape: Shape) -> None:
         size, header, is_address, self._places = _map(shape)
         memory = np.zeros(size + LANES)
-        address = ctypes.addressof(ctypes.c_char.from_buffer(memory))
+        address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))
         skipped = -address % 64  # a lane that straddles two cache lines loads at half the speed
         self.shape, self._address, self._memory = shape, address + skipped, memory[skipped // 8 :]
         np.add(header, is_address * self._address, self._memory[: len(header)].view(np.int64))

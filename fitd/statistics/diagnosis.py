@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 # χ² is implausible outside these probabilities. A low one misleads less, so its threshold is the stricter.
 TOO_LARGE, TOO_SMALL = 1e-3, 1 - 1e-6
 
-_STOPS = {
+_STOPS: dict[int, str] = {
     Stop.OFFSET: "the minimum is {value:.2g} standard errors away, within {threshold:.2g}",
     Stop.PRECISION: "rounding hides any further fall of χ²",
     Stop.ANGLE: "the Bates-Watts cosine {value:.2g} is below {threshold:.2g}",
@@ -36,7 +36,7 @@ _STOPS = {
 }
 _OF_PARAMETERS = {
     Doubt.ON_BOUND: "{names} ended on a bound: no error is given, and the other errors take {it} as fixed there",
-    Doubt.UNDETERMINED: "the data do not determine {names} separately, only a combination: fix one, or simplify the model",
+    Doubt.UNDETERMINED: "the data determine only a combination of {names}: fix one, or simplify the model",
     Doubt.NO_EFFECT: "changing {names} has no effect on the model here: check the start and the range of x",
     Doubt.EVAPORATED: "{names} ran off towards infinity: give a better start or bounds, or simplify the model",
 }
@@ -48,7 +48,7 @@ def warning(code: Doubt, message: str, parameters: tuple[str, ...] = ()) -> FitW
 
 def stop_message(solution: Solution, gavin: bool) -> str:
     details = {"value": solution.stop_value, "threshold": solution.stop_threshold, "cost": "χ²/dof" if gavin else "χ²"}
-    return ("Converged: " if solution.converged else "Not converged: ") + _STOPS[solution.stop].format_map(details)  # type: ignore[index]
+    return ("Converged: " if solution.converged else "Not converged: ") + _STOPS[solution.stop].format_map(details)
 
 
 def _of_solver(plan: Plan, solution: Solution) -> list[FitWarning]:

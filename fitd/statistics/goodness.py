@@ -25,7 +25,7 @@ def special() -> Any:
 
 def follows_chi2(plan: Plan) -> bool:
     """Whether the cost can be held against the χ² distribution."""
-    return plan.absolute_sigma and plan.request.loss == "linear" and all([rows.has_y for rows in plan.rows])
+    return plan.absolute_sigma and plan.request.loss == "linear" and all(rows.has_y for rows in plan.rows)
 
 
 def chi2_probability(plan: Plan, solution: Solution) -> float:

@@ -67,5 +67,5 @@ def propagate(parameters: Parameters, solution: Solution) -> Propagated:
     covariance[n:size], covariance[:, n:size] = 0.0, 0.0
     place = {name: index for index, name in enumerate(names)}
     order = [place[name] for name in parameters.names]
-    by_name = (dict(zip(names, numbers.tolist(), strict=True)) for numbers in (values, errors))
-    return Propagated(*by_name, covariance=covariance[order][:, order])
+    named_values, named_errors = (dict(zip(names, numbers.tolist(), strict=True)) for numbers in (values, errors))
+    return Propagated(named_values, named_errors, covariance[order][:, order])

@@ -67,9 +67,9 @@ def _mark_lost_parameters(fit: Fit) -> None:
     if state.stop == Stop.STALLED or state.stop == Stop.ANGLE:
         hold_dependent(fit, state.free, math.sqrt(problem.precision), state.doubts)
     for j in range(n):
-        if state.doubts[j] == NO_EFFECT and abs(state.p[j]) > 30 * abs(state.origin[j]) > 0:
-            state.doubts[j] = EVAPORATED
-        elif state.doubts[j] == UNDETERMINED and stalled and abs(state.p[j]) > 1e3 * abs(state.origin[j]) > 0:
+        growth = abs(state.p[j] / state.origin[j]) if state.origin[j] != 0 else 0.0
+        ran_off = state.doubts[j] == UNDETERMINED and stalled and growth > 1e3
+        if ran_off or (state.doubts[j] == NO_EFFECT and growth > 30):
             state.doubts[j] = EVAPORATED
 
 
