@@ -32,6 +32,7 @@ def _become_broker(settings: Settings) -> None:
     options["loglevel"] = "notice" if settings.log_level == "debug" else "nothing"
     options["locale-collate"] = "C"  # it refuses to start under a locale that is not installed
     binary = get_binary_path()
+    os.dup2(2, 1)  # it logs to standard output, which is kept for the line that says "ready"
     os.execv(binary, [binary, *(word for name, value in options.items() for word in (f"--{name}", value))])
 
 

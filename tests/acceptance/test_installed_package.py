@@ -28,6 +28,6 @@ def git_url(folder):
 @pytest.mark.parametrize("source", [wheel, git_url])
 def test_it_serves_and_fits(tmp_path, source):
     uv("venv", "--python", sys.executable, tmp_path / "venv")
-    uv("pip", "install", "--python", tmp_path / "venv", source(tmp_path))
+    uv("pip", "install", "--compile-bytecode", "--python", tmp_path / "venv", source(tmp_path))
     with serve(tmp_path, command=[tmp_path / "venv" / "bin" / "fitd"]) as service:
         assert service.client.fit(**decay()).params["k"] == pytest.approx(0.7, abs=0.01)
