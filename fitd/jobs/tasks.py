@@ -165,8 +165,8 @@ class Tasks:
             return None
         resumed = int(task.checkpoint_time is not None)
         tally.add("fitd_resumes_total", resumed)
-        job = Job(
-            *connection.execute(_START, {"job": task.job_seq, "attempts": task.attempt, "resumed": resumed}).one()
+        job = Job._make(
+            connection.execute(_START, {"job": task.job_seq, "attempts": task.attempt, "resumed": resumed}).one()
         )
         now = task.lease_end - self._lease_seconds
         return Claim(Lease(task.id, task.attempt), job, math.inf if job.deadline is None else job.deadline - now)
