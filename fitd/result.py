@@ -11,7 +11,7 @@ import numpy as np
 from fitd.request import FitRequest
 
 JACOBIAN_KINDS = ("exact", "difference", "broyden")
-STRATEGIES = ("chosen", "gauss_newton", "geodesic", "relative", "cautious", "displaced", "polish")
+STRATEGIES = ("chosen", "gauss_newton", "geodesic", "rescaled", "cautious", "displaced", "polish")
 
 
 class FitWarning(NamedTuple):

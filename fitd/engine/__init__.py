@@ -10,9 +10,10 @@ from fitd.codes import Doubt, Stop
 from fitd.engine.problem import Problem
 from fitd.engine.results import make_result
 from fitd.engine.runner import Monitor, Runner, log
+from fitd.engine.search import rivals, search
 from fitd.engine.starts import first_start, refusal_of_start, sized
 from fitd.plan import Plan
-from fitd.result import FitResult
+from fitd.result import FitResult, Minimum
 from fitd.solver import library
 from fitd.solver.library import is_compiled
 from fitd.solver.presets import Ladder, gavin_ladder, ladder_for
@@ -34,8 +35,7 @@ def ladder_of(problem: Problem) -> Ladder:
     if plan.gavin:
         data = plan.request.data[0]
         return gavin_ladder(plan.gavin, plan.rows[0].has_sigma or data.weight is not None)
-    shape = problem.workspace.shape
-    return ladder_for(plan.request.options, shape.n, problem.has_derivatives, shape.n_linear > 0)
+    return ladder_for(plan.request.options, plan.n_parameters, problem.has_derivatives)
 
 
 def run(plan: Plan, monitor: Monitor | None = None, checkpoint: bytes | None = None) -> FitResult:
@@ -53,9 +53,14 @@ def run(plan: Plan, monitor: Monitor | None = None, checkpoint: bytes | None = N
             )
     start = first_start(plan)
     solution = runner.solve(ladder, start)
+    minima: tuple[Minimum, ...] = ()
+    if request.options.search:
+        solution, minima = search(runner, ladder, start, solution)
+        warnings += rivals(solution, minima)
     if solution.stop == Stop.NOT_FINITE:
         raise refusal_of_start(plan, solution.p)
     result = make_result(plan, solution, runner.done, warnings)
+    result.minima = minima
     result.n_evaluations += n_probes
     if request.curve or request.curve_x is not None:
         with np.errstate(all="ignore"):

@@ -63,25 +63,23 @@ _NIELSEN_STOPS = {"tolerance": 0.0, "gradient_tolerance": 1e-8, "step_tolerance"
 _STOPS = ("tolerance", "angle_tolerance", "gradient_tolerance", "step_tolerance", "cost_tolerance", "cost_target")
 # These say how to step. One of them puts a strategy of the user's own at the head of the default ladder.
 _STEPPING = {"damping", "scaling", "initial_damping", "damping_up", "damping_down", "scaling_floor", "min_gain", "bold"}
-_EVERYWHERE = ("acceleration", "acceleration_limit", "projection", "differences", "broyden")
+_EVERYWHERE = ("acceleration", "acceleration_limit", "projection", "differences")
 
-_WATCHED = {"projection": True, "min_gain": 1e-4, "patience": 12, "least_progress": 0.02, "iterations": 250}
-_OPTIMISTIC = {"name": "gauss_newton", "optimistic": True, "min_gain": 0.25, "iterations": 12}
-_GEODESIC = {**_WATCHED, "name": "geodesic", "acceleration": True}
-_ECONOMICAL = {**_WATCHED, "name": "gauss_newton", "broyden": True}  # for differences, where every call counts
-_RETRIES: tuple[dict[str, Any], ...] = (
-    {**_GEODESIC, "name": "relative", "scaling": "relative", "initial_radius": 0.3},
-    {**_GEODESIC, "name": "cautious", "scaling": "relative", "initial_radius": 0.1, "projection": False},
-    *[{**_GEODESIC, "name": "displaced", "origin": Origin.DISPLACED, "scaling": "relative", "initial_radius": 0.3}] * 6,
-    {
-        **_GEODESIC,
-        "name": "polish",
-        "origin": Origin.BEST,
-        "careful_differences": True,
-        "patience": 50,
-        "least_progress": 1e-3,
-        "iterations": _UNLIMITED,
-    },
+_DESCENT = {"scaling": "relative", "initial_radius": 0.3, "min_gain": 1e-4, "projection": True, "extrapolate": True}
+_DESCENT |= {"patience": 12, "least_progress": 0.02, "iterations": 250, "sceptical": True}
+# Plain steps for as long as they succeed. Trials bring their Jacobian, so an easy fit has one pass an iteration.
+_OPTIMISTIC = {"name": "gauss_newton", "optimistic": True, "min_gain": 0.25, "iterations": 50, "initial_radius": 0.3}
+_OPTIMISTIC |= {"project_start": True, "extrapolate": True}
+_GEODESIC = _DESCENT | {"name": "geodesic", "acceleration": True, "acceleration_limit": 1.5, "stretch": True}
+_ECONOMICAL = _DESCENT | {"name": "gauss_newton", "broyden": True, "sceptical": False}  # where every call counts
+_DISPLACED = _GEODESIC | {"name": "displaced", "origin": Origin.DISPLACED}
+_PATIENT = {"patience": 50, "least_progress": 1e-3, "iterations": _UNLIMITED}
+_RETRIES = (
+    *(_DISPLACED | {"scatter": scatter} for scatter in (0.5, 0.8)),
+    _GEODESIC | {"name": "rescaled", "scaling": "more"},
+    _GEODESIC | {"name": "cautious", "initial_radius": 0.1, "projection": False, "stretch": False},
+    *(_DISPLACED | {"scatter": scatter} for scatter in (1.0, 1.0, 1.0, 1.5, 2.0, 4.0)),
+    _GEODESIC | _PATIENT | {"name": "polish", "origin": Origin.BEST, "scaling": "more", "careful_differences": True},
 )
 
 GAVIN_OPTS = ("prnt", "MaxIter", "epsilon_1", "epsilon_2", "epsilon_3", "epsilon_4", "lambda_0")
@@ -118,30 +116,31 @@ def _ladder(rungs: list[dict[str, Any]], **stops: Any) -> Ladder:
     return Ladder(settings, strategies)
 
 
-def _rungs(given: dict[str, Any], exact: bool, has_linear: bool) -> list[dict[str, Any]]:
+def _rungs(given: dict[str, Any], exact: bool) -> list[dict[str, Any]]:
     method = given.get("method", "auto")
     own = {name: value for name, value in given.items() if name in _PLAIN or name in _STEPPING}
-    if "broyden_rank" in given or "broyden_refresh" in given:
-        own.setdefault("broyden", True)
     everywhere = {name: given[name] for name in _EVERYWHERE if name in given}
     if method != "auto":
         first = [_PAPERS[method] | own]
-    elif _STEPPING & given.keys() or given.get("acceleration"):
-        by_damping = "damping" not in given and given.keys() & {"initial_damping", "damping_up", "damping_down"}
-        first = [{"projection": True, "broyden": True} | ({"damping": "factors"} if by_damping else {}) | own]
-    elif exact:
-        first = [_OPTIMISTIC | {"projection": has_linear and given.get("projection", False)}, _GEODESIC | everywhere]
+    elif _STEPPING & given.keys():
+        by_factors = "damping" not in given and given.keys() & {"initial_damping", "damping_up", "damping_down"}
+        first = [{"projection": True, "broyden": True} | ({"damping": "factors"} if by_factors else {}) | own]
+    elif not exact:
+        first = [_ECONOMICAL | own]
+    elif given.get("acceleration"):
+        first = [_GEODESIC | own]
     else:
-        first = [_ECONOMICAL | own, _GEODESIC | everywhere | {"broyden": False}]
+        optimistic = _OPTIMISTIC | {"project_start": given.get("projection", True)}
+        first = [optimistic, _GEODESIC | {"origin": Origin.ONWARD} | own]
     if not given.get("retry", method == "auto"):
-        last = first.pop() if exact else first.pop(0)
-        return [*(first if exact else []), last | {"patience": 0, "iterations": _UNLIMITED}]
-    first[-1] = first[-1] if len(first) > 1 else {"patience": 50, "least_progress": 1e-3} | first[-1]
-    return first + [rung | everywhere | {"broyden": False} for rung in _RETRIES]
+        return [*first[:-1], first[-1] | {"patience": 0, "iterations": _UNLIMITED}]
+    first[-1] = _PATIENT | first[-1]
+    afresh = [] if first[-1].get("name") == "geodesic" else [_GEODESIC]
+    return first + [rung | everywhere for rung in (*afresh, *_RETRIES)]
 
 
 @functools.lru_cache(maxsize=256)
-def ladder_for(options: Options, n: int, has_derivatives: bool, has_linear: bool) -> Ladder:
+def ladder_for(options: Options, n: int, has_derivatives: bool) -> Ladder:
     given = {name: value for name, value in vars(options).items() if value is not None}
     if given.get("broyden") or "broyden_rank" in given or "broyden_refresh" in given:
         given.setdefault("differences", given.get("broyden", True))  # there is nothing else to update
@@ -151,14 +150,14 @@ def ladder_for(options: Options, n: int, has_derivatives: bool, has_linear: bool
     elif any(given.get(name) for name in _STOPS):  # the user's own rule is not pre-empted by the default one
         stops["tolerance"] = 0.0
     stops |= {name: given[name] for name, _ in c_type(Settings)._fields_ if name in given}
-    return _ladder(_rungs(given, has_derivatives and not given.get("differences"), has_linear), **stops)
+    return _ladder(_rungs(given, has_derivatives and not given.get("differences")), **stops)
 
 
 @functools.lru_cache(maxsize=256)
 def scouting_ladder(options: Options, n: int) -> Ladder:
     """For the scattered starts of a search: one short, rough descent each."""
     everywhere = {name: getattr(options, name) for name in _EVERYWHERE if getattr(options, name) is not None}
-    return _ladder([_RETRIES[0] | everywhere], tolerance=1e-3, max_iterations=250 + 10 * n)
+    return _ladder([_GEODESIC | everywhere], tolerance=1e-3, max_iterations=250 + 10 * n)
 
 
 def gavin_opts(opts: tuple[float, ...], n: int) -> dict[str, float]:

@@ -48,6 +48,7 @@ class Origin(IntEnum):
     START = 0
     DISPLACED = 1  # the start, scattered
     BEST = 2
+    ONWARD = 3  # where the attempt before it gave way
 
 
 # The rows of `Problem.data`; a formula's variables follow.
@@ -101,11 +102,16 @@ class Strategy(Struct):
     bold_power: int  # 0: never uphill
     bold_against_best: bool
     project: bool
+    project_start: bool
+    extrapolate: bool
+    stretch: bool
+    scatter: float  # of the logarithms of a displaced start
     optimistic: bool  # expects every step to succeed, and gives way to the next strategy if one does not
     differences: bool
     careful_differences: bool
     broyden_rank: int  # 0: no updates
     broyden_refresh: int
+    sceptical: bool  # of a minimum whose residuals are far from noise
     patience: int  # accepted steps over which progress is judged; 0: it is not
     least_progress: float  # the share of the promised fall that those steps must deliver
     max_iterations: int
@@ -174,6 +180,8 @@ class State(Struct):
     radius: float
     scale: Vector  # the diagonal of DᵀD
     last_velocity: Vector
+    last_newton: Vector  # the Gauss-Newton step from `previous`
+    newton_steps: int  # accepted in a row, without damping
     last_step: float  # relative size of the last step proposed
     rejections: int  # in a row
     poor_steps: int  # since the Jacobian was true
@@ -209,6 +217,8 @@ class Work(Struct):
     row: Vector
     velocity: Vector
     acceleration: Vector
+    newton: Vector
+    kept: Vector
     corner: Vector
     solution: Vector
     trial: Vector

@@ -42,9 +42,9 @@ def clip(fit: Fit) -> None:
 
 @compiled
 def _displace(fit: Fit) -> None:
-    """Scatter the start by factors from a low-discrepancy sequence, wider with each attempt."""
+    """Scatter the start by factors from a low-discrepancy sequence."""
     state = fit.state
-    width = 0.25 * state.attempt
+    width = fit.strategy.scatter
     for j in range(fit.problem.n):
         phase = (state.attempt * 0.7548776662466927 + 0.5) * (j + 1) * 1.618033988749895
         state.p[j] *= math.exp(width * (2 * (phase - math.floor(phase)) - 1))
@@ -73,32 +73,40 @@ def _linearise_here(fit: Fit) -> bool:
 
 
 @compiled
+def _go_to_origin(fit: Fit) -> bool:
+    state, strategy = fit.state, fit.strategy
+    if strategy.origin != Origin.ONWARD:
+        from_best = strategy.origin == Origin.BEST and state.champion_cost < math.inf
+        go_to(fit, state.champion if from_best else state.origin, math.inf)
+    if strategy.origin == Origin.DISPLACED:
+        _displace(fit)
+    if projects(fit) or (strategy.project_start and fit.problem.n_linear > 0 and not fit.problem.has_loss):
+        project(fit, state.p, False)
+    state.careful = strategy.careful_differences
+    state.rounding = 0.0
+    fill(state.curvature, 0.0, fit.problem.n)
+    if _linearise_here(fit):
+        return True
+    if cost_at(fit, state.p, fit.work.trial_rows) == math.inf:
+        return False
+    _nudge(fit)
+    return _linearise_here(fit)
+
+
+@compiled
 def begin_attempt(fit: Fit) -> bool:
     """False if the model is not finite where the attempt begins."""
     state, strategy, n = fit.state, fit.strategy, fit.problem.n
     load_strategy(strategy, fit.settings.strategies, state.attempt)
-    from_best = strategy.origin == Origin.BEST and state.champion_cost < math.inf
-    go_to(fit, state.champion if from_best else state.origin, math.inf)
-    if strategy.origin == Origin.DISPLACED:
-        _displace(fit)
-    if projects(fit):
-        project(fit, state.p, False)
-    state.careful = strategy.careful_differences
-    state.rounding = 0.0
-    fill(state.curvature, 0.0, n)
-    if not _linearise_here(fit):
+    goes_on = strategy.origin == Origin.ONWARD and state.jacobian == Jacobian.EXACT
+    if not (goes_on or _go_to_origin(fit)):
         state.jacobian = Jacobian.STALE
-        if cost_at(fit, state.p, fit.work.trial_rows) == math.inf:
-            return False
-        _nudge(fit)
-        if not _linearise_here(fit):
-            state.jacobian = Jacobian.STALE
-            return False
+        return False
     state.attempt_began = state.iteration
     copy(state.p, state.best, fit.problem.n_values)
     state.best_cost = state.window_cost = state.cost
     state.previous_cost = state.previous_promise = state.last_step = math.inf
-    state.rejections = state.window_steps = state.blind_steps = 0
+    state.rejections = state.window_steps = state.blind_steps = state.newton_steps = 0
     state.timid = False
     fill(state.last_velocity, 0.0, n)
     fill(state.scale, 0.0, n)
@@ -125,6 +133,14 @@ def _has_lost_a_parameter(fit: Fit) -> bool:
 
 
 @compiled
+def _looks_local(fit: Fit) -> bool:
+    """A minimum that was hard to reach, and leaves residuals far from noise, may not be the only one."""
+    state = fit.state
+    is_smooth = state.lag > 0.6 and state.lag * math.sqrt(state.n_rows) > 3.5
+    return fit.strategy.sceptical and is_smooth and state.cost > 1e4 * state.noise
+
+
+@compiled
 def begin_next_attempt(fit: Fit) -> bool:
     while fit.state.attempt + 1 < fit.settings.n_strategies and not fit.work.failed:
         fit.state.attempt += 1
@@ -134,20 +150,29 @@ def begin_next_attempt(fit: Fit) -> bool:
 
 
 @compiled
+def is_outdone(fit: Fit) -> bool:
+    """Whether the attempt is settling on nothing better than an earlier one found."""
+    state = fit.state
+    is_last = state.attempt == fit.settings.n_strategies - 1
+    return not is_last and state.cost - 10 * state.promise > state.champion_cost - 0.1 * variance(fit) + state.noise
+
+
+@compiled
 def end_attempt(fit: Fit, verdict: Stop) -> None:
     """Stop with the verdict if the attempt ended well or was the last; otherwise begin the next."""
     state, last = fit.state, fit.settings.n_strategies - 1
     margin = _SAME_COST * state.cost + state.noise
-    as_good = state.cost <= state.champion_cost + margin
-    if state.attempt == last or (is_convergence(verdict) and as_good and not _has_lost_a_parameter(fit)):
+    is_sound = is_convergence(verdict) and not _has_lost_a_parameter(fit)
+    if state.attempt == last or (is_sound and state.cost <= state.champion_cost + margin and not _looks_local(fit)):
         state.stop = verdict
         return
     if state.best_cost < state.champion_cost - margin:
         copy(state.best, state.champion, fit.problem.n_values)
         state.champion_cost, state.repeats = state.best_cost, 0
-    elif as_good and is_convergence(verdict) and fit.strategy.origin == Origin.DISPLACED:
-        state.repeats += 1
-        if state.repeats >= 2:  # the loss is in the model or the data, not in the path
+    elif state.cost < state.champion_cost + 0.1 * variance(fit) + margin:
+        if fit.strategy.origin == Origin.DISPLACED:
+            state.repeats += 1
+        if state.repeats >= 2:  # the trouble is in the model or the data, not in the path
             state.attempt = last - 1
     if not begin_next_attempt(fit):
         state.stop = Stop.STALLED

@@ -141,6 +141,19 @@ def fall_at(factor: Factor, n: int, x: Vector) -> float:
 
 
 @compiled
+def product(factor: Factor, n: int, a: Vector, b: Vector) -> float:
+    """aᵀ·JᵀJ·b"""
+    result = 0.0
+    for i in range(n):
+        row, left, right = factor.upper[i], a[i], b[i]
+        for k in range(i + 1, n):
+            left += row[k] * a[k]
+            right += row[k] * b[k]
+        result += factor.pivots[i] * left * right
+    return result
+
+
+@compiled
 def weakest_combination(factor: Factor, j: int, x: Vector) -> None:
     """The combination of column j with those before it that is shortest; its squared length is pivot j."""
     x[j] = 1.0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from fitd.codes import Stop
-from fitd.solver.core.attempts import begin_attempt, begin_next_attempt, clip, end_attempt, record_iteration
+from fitd.solver.core.attempts import begin_attempt, begin_next_attempt, clip, end_attempt, is_outdone, record_iteration
 from fitd.solver.core.damping import update_damping, update_scaling
 from fitd.solver.core.differences import broyden_update, keep_trial_residuals
 from fitd.solver.core.factor import minimise
@@ -23,6 +23,7 @@ from fitd.solver.core.residuals import cost_at
 from fitd.solver.core.step import (
     accelerate,
     evaluate_trial,
+    extrapolate,
     gain_ratio,
     go_to,
     is_acceptable,
@@ -32,7 +33,7 @@ from fitd.solver.core.step import (
     search_line,
     wants_acceleration,
 )
-from fitd.solver.core.stopping import convergence, exhaustion, makes_no_headway, verdict_on_stall
+from fitd.solver.core.stopping import LAST_STEP, convergence, exhaustion, makes_no_headway, verdict_on_stall
 from fitd.solver.core.vectors import add_multiple, copy, dot, multiply
 from fitd.solver.layout import Vector
 from fitd.solver.structs import OBSERVED, WEIGHT, Damping, Fit, Jacobian
@@ -152,6 +153,7 @@ def _accept_step(fit: Fit, accelerated: bool) -> None:
         keep_trial_residuals(fit)
     copy(state.p, state.previous, size)
     copy(work.velocity, state.last_velocity, size)
+    copy(work.newton, state.last_newton, size)
     if state.promise <= state.noise and not state.promise < 0.9 * state.previous_promise:
         state.blind_steps += 1
     state.previous_cost, state.previous_promise = state.cost, min(state.promise, state.previous_promise)
@@ -172,7 +174,7 @@ def _accept_step(fit: Fit, accelerated: bool) -> None:
 def _take_last_step(fit: Fit) -> None:
     """Within the tolerance the linear model is as good as a call: its step gains digits at no cost."""
     state, work, n = fit.state, fit.work, fit.problem.n
-    if state.iteration >= fit.settings.max_iterations or offset(fit, state.promise) > 1e-3:
+    if state.iteration >= fit.settings.max_iterations or offset(fit, state.promise) > LAST_STEP:
         return
     minimise(state.free, n, work.velocity)
     for j in range(n):
@@ -207,9 +209,38 @@ def _conclude(fit: Fit, verdict: Stop) -> None:
 
 
 @compiled
-def _is_disappointing(fit: Fit, gain: float) -> bool:
-    """Whether an optimistic strategy should give way."""
-    return fit.strategy.optimistic and not gain > fit.strategy.min_gain
+def _give_way(fit: Fit) -> None:
+    if not begin_next_attempt(fit):
+        fit.state.stop = Stop.STALLED
+
+
+@compiled
+def _stretch(fit: Fit, gain: float) -> float:
+    """While the radius is all that holds a good step back, double it before a new Jacobian is spent.
+
+    Dennis & Schnabel (1983), section 6.4.3. Gives the gain of the step that is kept.
+    """
+    state, work, n = fit.state, fit.work, fit.problem.n
+    for _ in range(8):
+        if not (state.damping > 0 and gain > 0.75) or state.rejections > 0:
+            break
+        cost, damping = work.trial_cost, state.damping
+        copy(work.trial, work.kept, n)
+        copy(work.velocity, work.newton, n)
+        state.radius *= 2
+        propose_step(fit)
+        work.trial_cost = math.inf
+        if not wants_acceleration(fit) or accelerate(fit):
+            evaluate_trial(fit)
+        if not work.trial_cost < cost:
+            state.radius /= 2
+            work.trial_cost, state.damping = cost, damping
+            copy(work.kept, work.trial, n)
+            copy(work.newton, work.velocity, n)
+            return 0.5
+        gain = gain_ratio(fit)
+        copy(work.velocity, work.newton, n)
+    return gain
 
 
 @compiled
@@ -220,33 +251,37 @@ def _iterate(fit: Fit) -> None:
     if not work.predicted > state.noise and state.rejections > 0 and state.promise > state.noise:
         _conclude(fit, verdict_on_stall(fit))
         return
+    if fit.strategy.optimistic and state.damping > 0:  # the step is too long to take on trust
+        _give_way(fit)
+        return
     state.iteration += 1
-    accelerated = wants_acceleration(fit)
+    extrapolated = extrapolate(fit)
+    accelerated = not extrapolated and wants_acceleration(fit)
     work.trial_cost = math.inf
     if not accelerated or accelerate(fit):
         evaluate_trial(fit)
         if fit.strategy.damping == Damping.GAVIN_2:
             step_length = search_line(fit)
         gain = gain_ratio(fit)
+        if fit.strategy.stretch and not uses_differences(fit):
+            gain = _stretch(fit, gain)
     accepted = is_acceptable(fit, gain)
     if not gain > 0.25:
         state.poor_steps += 1
-    if (
-        accepted
-        or jacobian != Jacobian.BROYDEN
-        or fit.settings.gavin
-        or state.poor_steps < fit.strategy.broyden_refresh
-    ):
+    undamped = state.damping == 0 and jacobian != Jacobian.BROYDEN
+    worn = jacobian == Jacobian.BROYDEN and state.poor_steps >= fit.strategy.broyden_refresh
+    if accepted or fit.settings.gavin or not (worn or extrapolated):  # else the damping is not to blame
         update_damping(fit, gain, accepted, step_length)
     if accepted:
+        state.newton_steps = state.newton_steps + 1 if undamped else 0
         _accept_step(fit, accelerated)
     else:
         state.rejections += 1
-        if jacobian == Jacobian.BROYDEN and (fit.settings.gavin or state.poor_steps >= fit.strategy.broyden_refresh):
+        if looks_ahead(fit) or worn or (jacobian == Jacobian.BROYDEN and fit.settings.gavin):
             state.jacobian = Jacobian.STALE
     record_iteration(fit, gain, accepted, jacobian)
-    if _is_disappointing(fit, gain) and not begin_next_attempt(fit):
-        state.stop = Stop.STALLED
+    if fit.strategy.optimistic and not accepted:
+        _give_way(fit)
 
 
 @compiled
@@ -258,7 +293,9 @@ def _stop_or_iterate(fit: Fit) -> None:
     fit.state.stop = exhaustion(fit)
     if fit.state.stop != Stop.RUNNING:
         return
-    if makes_no_headway(fit):
+    if fit.state.iteration - fit.state.attempt_began >= fit.strategy.max_iterations or is_outdone(fit):
+        _conclude(fit, Stop.STALLED)
+    elif makes_no_headway(fit):
         _conclude(fit, verdict_on_stall(fit))
     else:
         _iterate(fit)

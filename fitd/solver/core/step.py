@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 
 from fitd.solver.core.damping import uses_radius
-from fitd.solver.core.factor import duplicate, fall_at, hold, include, minimise, solve
+from fitd.solver.core.factor import duplicate, fall_at, hold, include, minimise, product, solve
 from fitd.solver.core.jit import compiled
 from fitd.solver.core.linearise import offset, uses_differences
 from fitd.solver.core.projection import project, projects
 from fitd.solver.core.residuals import STORED, cost_at, fetch, is_resident, sum_products
 from fitd.solver.core.vectors import add_multiple, copy, dot, fill, multiply, scaled_dot
 from fitd.solver.layout import Vector
-from fitd.solver.structs import RAW, ROW_FACTOR, Damping, Fit
+from fitd.solver.structs import RAW, ROW_FACTOR, Damping, Fit, Jacobian
 
 _PROBE = 0.1  # Transtrum & Sethna (2012), h of eq. 19
 
@@ -122,6 +122,31 @@ def propose_step(fit: Fit) -> None:
             size += state.p[j] ** 2
         nielsen = math.sqrt(length) / (math.sqrt(size) + fit.settings.step_tolerance)  # his eq. 2.1b'
         state.last_step = nielsen if rule == Damping.NIELSEN else largest
+
+
+@compiled
+def extrapolate(fit: Fit) -> bool:
+    """Large residuals make Gauss-Newton steps shrink only by a constant ratio: leap to where they lead.
+
+    This is Anderson's (1965) mixing of the last two steps, in the metric of JᵀJ.
+    """
+    state, work, n = fit.state, fit.work, fit.problem.n
+    copy(work.velocity, work.newton, n)
+    if not fit.strategy.extrapolate or state.newton_steps == 0 or state.damping > 0 or state.rejections > 0:
+        return False
+    is_slow = 1e-3 * state.previous_promise < state.promise < 2 * state.previous_promise
+    if not is_slow or state.previous_promise > 0.1 * state.cost or state.jacobian == Jacobian.BROYDEN:
+        return False
+    change, step = work.solution, work.acceleration
+    add_multiple(-1.0, state.last_newton, work.newton, change, n)
+    share = product(state.free, n, work.newton, change) / product(state.free, n, change, change)
+    if not -10 < share < 0.9:
+        return False
+    for j in range(n):
+        held = state.free.pivots[j] == 0
+        step[j] = 0.0 if held else work.newton[j] - share * (state.p[j] - state.previous[j] + change[j])
+    move(fit, step, 1.0, work.trial)
+    return True
 
 
 @compiled

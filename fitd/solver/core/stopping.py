@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 
 from fitd.codes import Stop
-from fitd.solver.core.factor import duplicate, greatest_fall
+from fitd.solver.core.factor import duplicate, greatest_fall, minimise
 from fitd.solver.core.jit import compiled
 from fitd.solver.core.linearise import ON_BOUND, hold_dependent, offset, uses_differences
 from fitd.solver.core.vectors import copy
 from fitd.solver.structs import Fit, Jacobian
 
+LAST_STEP = 3e-3  # standard errors within which the linear model is as good as a call
 NEAR = 1e-2  # standard errors from the minimum, within which a fit that can go no further has converged
 
 
@@ -75,6 +76,26 @@ def _optional_tests(fit: Fit) -> Stop:
 
 
 @compiled
+def _last_step_suffices(fit: Fit, tolerance: float) -> bool:
+    """Whether, at the rate seen so far, the step that needs no call ends within the tolerance.
+
+    The covariance stays that of the point before the step, so the step must be small in every sense.
+    """
+    state, step = fit.state, fit.work.velocity
+    distance = offset(fit, state.promise)
+    if state.jacobian == Jacobian.BROYDEN or state.newton_steps == 0 or distance > LAST_STEP:
+        return False
+    rate = math.sqrt(state.promise / state.previous_promise)
+    if not (rate < 0.3 and distance * rate <= tolerance):
+        return False
+    minimise(state.free, fit.problem.n, step)
+    for j in range(fit.problem.n):
+        if abs(step[j]) > 1e-4 * abs(state.p[j]) and distance > 1e-4:
+            return False
+    return _below(fit, distance * rate, tolerance)
+
+
+@compiled
 def convergence(fit: Fit) -> Stop:
     state, tolerance = fit.state, fit.settings.tolerance
     if tolerance > 0:
@@ -83,12 +104,12 @@ def convergence(fit: Fit) -> Stop:
         elif state.jacobian == Jacobian.DIFFERENCE:
             blur = state.jacobian_error * state.condition * math.sqrt(state.n_rows)
             tolerance = max(tolerance, min(blur, 1e-3))
-        if _below(fit, offset(fit, state.promise), tolerance):
+        if _below(fit, offset(fit, state.promise), tolerance) or _last_step_suffices(fit, tolerance):
             return Stop.OFFSET
     stop = _optional_tests(fit)
-    if stop == Stop.RUNNING and _below(fit, state.promise, state.noise):
-        if state.blind_steps >= 2 or state.rejections >= 2 or state.promise == 0:
-            return Stop.PRECISION
+    is_futile = state.blind_steps >= 2 or state.rejections >= 2 or state.promise == 0
+    if stop == Stop.RUNNING and is_futile and _below(fit, state.promise, state.noise):
+        return Stop.PRECISION
     return stop
 
 
@@ -119,10 +140,8 @@ def exhaustion(fit: Fit) -> Stop:
 
 @compiled
 def makes_no_headway(fit: Fit) -> bool:
-    """Whether the attempt has used its share of iterations, or delivers far less than the linear model promises."""
+    """Whether the attempt delivers far less than the linear model promises."""
     state, strategy = fit.state, fit.strategy
-    if state.iteration - state.attempt_began >= strategy.max_iterations:
-        return True
     if strategy.patience == 0 or state.window_steps < strategy.patience:
         return False
     delivered = state.window_cost - state.best_cost
