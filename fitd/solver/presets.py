@@ -32,7 +32,7 @@ _PLAIN: dict[str, Any] = {
     "differences": False,
     "broyden": False,
     "broyden_rank": 1,
-    "broyden_refresh": 2,
+    "broyden_refresh": 1,
     "optimistic": False,
     "careful_differences": False,
     "patience": 0,
@@ -71,7 +71,8 @@ _DESCENT |= {"patience": 12, "least_progress": 0.02, "iterations": 250, "sceptic
 _OPTIMISTIC = {"name": "gauss_newton", "optimistic": True, "min_gain": 0.25, "iterations": 50, "initial_radius": 0.3}
 _OPTIMISTIC |= {"project_start": True, "extrapolate": True}
 _GEODESIC = _DESCENT | {"name": "geodesic", "acceleration": True, "acceleration_limit": 1.5, "stretch": True}
-_ECONOMICAL = _DESCENT | {"name": "gauss_newton", "broyden": True, "sceptical": False}  # where every call counts
+# For differences, where a Jacobian takes a call for each parameter.
+_ECONOMICAL = _DESCENT | {"name": "gauss_newton", "broyden": True, "sceptical": False, "initial_radius": 0.5}
 _DISPLACED = _GEODESIC | {"name": "displaced", "origin": Origin.DISPLACED}
 _PATIENT = {"patience": 50, "least_progress": 1e-3, "iterations": _UNLIMITED}
 _RETRIES = (

@@ -13,7 +13,8 @@ from fitd.codes import Stop
 from fitd.solver.core.attempts import clip
 from fitd.solver.core.finish import finish, give_up
 from fitd.solver.core.jit import compiled, entry_point
-from fitd.solver.core.loop import advance, start
+from fitd.solver.core.loop import advance
+from fitd.solver.core.start import start
 from fitd.solver.layout import Vector
 from fitd.solver.structs import OBSERVED, WEIGHT, Action, Batch, Fit, Summary
 

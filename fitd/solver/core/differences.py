@@ -144,12 +144,11 @@ def _secant_update(fit: Fit, step: Vector, reached: Vector) -> None:
     if length > 0:
         for j in range(n):
             add_multiple(metric[j] * step[j] / length, miss, state.rows[j], state.rows[j], count)
-    copy(reached, state.rows[n + RAW], count)
 
 
 @compiled
 def broyden_update(fit: Fit, accelerated: bool) -> None:
-    """Carry the Jacobian from p to the trial point."""
+    """Fit the Jacobian to the residuals at the trial point."""
     n, count, state, work = fit.problem.n, fit.problem.padded, fit.state, fit.work
     step = work.solution
     add_multiple(-1.0, state.p, work.trial, step, n)
@@ -161,6 +160,7 @@ def broyden_update(fit: Fit, accelerated: bool) -> None:
             step[j] -= half[j]
             add_multiple(half[j], state.rows[j], midway, midway, count)
         _secant_update(fit, half, midway)
+        copy(midway, state.rows[n + RAW], count)
     _secant_update(fit, step, work.trial_rows[RAW])
     state.jacobian = Jacobian.BROYDEN
     state.n_broyden_updates += 1

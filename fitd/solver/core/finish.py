@@ -39,11 +39,12 @@ def _linearise_truly(fit: Fit) -> bool:
         return_to(fit, state.champion, state.champion_cost)
     if problem.jacobian != 0:
         return state.jacobian == Jacobian.EXACT or linearise_exactly(fit)
-    if not (math.isnan(problem.dp[0]) or state.careful):
+    has_time = state.stop != Stop.TIME_LIMIT
+    if has_time and not (math.isnan(problem.dp[0]) or state.careful):
         state.careful, state.jacobian = True, Jacobian.STALE
     if state.jacobian != Jacobian.DIFFERENCE and not linearise_by_differences(fit):
         return False
-    if differences_are_loose(fit) and state.n_evaluations + 20 * problem.n < fit.settings.max_evaluations:
+    if has_time and differences_are_loose(fit) and state.n_evaluations + 20 * problem.n < fit.settings.max_evaluations:
         state.careful = True
         return linearise_by_differences(fit)
     return True

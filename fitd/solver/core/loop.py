@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from fitd.codes import Stop
-from fitd.solver.core.attempts import begin_attempt, begin_next_attempt, clip, end_attempt, is_outdone, record_iteration
+from fitd.solver.core.attempts import begin_next_attempt, end_attempt, is_outdone, record_iteration
 from fitd.solver.core.damping import update_damping, update_scaling
 from fitd.solver.core.differences import broyden_update, keep_trial_residuals
 from fitd.solver.core.factor import minimise
@@ -18,7 +18,6 @@ from fitd.solver.core.linearise import (
     refresh_jacobian,
     uses_differences,
 )
-from fitd.solver.core.projection import project
 from fitd.solver.core.residuals import cost_at
 from fitd.solver.core.step import (
     accelerate,
@@ -31,72 +30,20 @@ from fitd.solver.core.step import (
     move,
     propose_step,
     search_line,
+    stretch,
     wants_acceleration,
 )
-from fitd.solver.core.stopping import LAST_STEP, convergence, exhaustion, makes_no_headway, verdict_on_stall
-from fitd.solver.core.vectors import add_multiple, copy, dot, multiply
+from fitd.solver.core.stopping import (
+    BROYDEN_REACH,
+    LAST_STEP,
+    convergence,
+    exhaustion,
+    makes_no_headway,
+    verdict_on_stall,
+)
+from fitd.solver.core.vectors import add_multiple, copy
 from fitd.solver.layout import Vector
-from fitd.solver.structs import OBSERVED, WEIGHT, Damping, Fit, Jacobian
-
-
-@compiled
-def _measure_data(fit: Fit) -> None:
-    problem, state = fit.problem, fit.state
-    y, w, scratch = problem.data[OBSERVED], problem.data[WEIGHT], fit.work.trial_rows[0]
-    state.n_rows = 0
-    for i in range(problem.m):
-        state.n_rows += w[i] != 0
-    state.magnitude = state.variation = moment = 0.0
-    first = 0
-    while first < problem.padded:
-        count = min(problem.block, problem.padded - first)
-        multiply(y.after(first), w.after(first), scratch, count)
-        state.magnitude += dot(scratch, scratch, count)
-        moment += dot(scratch, w.after(first), count)
-        first += count
-    mean = moment / dot(w, w, problem.padded)
-    first = 0
-    while first < problem.padded:
-        count = min(problem.block, problem.padded - first)
-        multiply(y.after(first), w.after(first), scratch, count)
-        add_multiple(-mean, w.after(first), scratch, scratch, count)
-        state.variation += dot(scratch, scratch, count)
-        first += count
-
-
-@compiled
-def _fill_in_start(fit: Fit) -> None:
-    """Give the linear parameters that have no start their best values."""
-    problem, p = fit.problem, fit.state.p
-    copy(problem.start, p, problem.n_values)
-    unstarted = False
-    for j in range(problem.n):
-        if math.isnan(p[j]):
-            unstarted = True
-            p[j] = 0.0
-    if unstarted:
-        project(fit, p, True)
-        clip(fit)
-        if problem.has_loss and cost_at(fit, p, fit.work.trial_rows) == math.inf:  # a negative rate of counts
-            for j in range(problem.n):
-                if math.isnan(problem.start[j]):
-                    p[j] = abs(p[j])
-            clip(fit)
-
-
-@compiled
-def start(fit: Fit) -> None:
-    state, work, size = fit.state, fit.work, fit.problem.n_values
-    state.stop = Stop.RUNNING
-    state.iteration = state.attempt = state.repeats = work.history_size = 0
-    state.n_evaluations = state.n_jacobians = state.n_difference_jacobians = state.n_broyden_updates = 0
-    state.champion_cost = state.best_cost = math.inf
-    work.failed = False
-    _measure_data(fit)
-    _fill_in_start(fit)
-    copy(state.p, state.origin, size)
-    if not begin_attempt(fit):
-        state.stop = Stop.MODEL_ERROR if work.failed else Stop.NOT_FINITE
+from fitd.solver.structs import Damping, Fit, Jacobian
 
 
 @compiled
@@ -140,7 +87,7 @@ def _wants_broyden(fit: Fit) -> bool:
         return False
     if fit.settings.gavin:  # section 4.1.2
         return state.iteration % (2 * fit.problem.n) != 0
-    return state.poor_steps < fit.strategy.broyden_refresh
+    return state.poor_steps < fit.strategy.broyden_refresh and offset(fit, state.promise) > 3 * BROYDEN_REACH
 
 
 @compiled
@@ -215,35 +162,6 @@ def _give_way(fit: Fit) -> None:
 
 
 @compiled
-def _stretch(fit: Fit, gain: float) -> float:
-    """While the radius is all that holds a good step back, double it before a new Jacobian is spent.
-
-    Dennis & Schnabel (1983), section 6.4.3. Gives the gain of the step that is kept.
-    """
-    state, work, n = fit.state, fit.work, fit.problem.n
-    for _ in range(8):
-        if not (state.damping > 0 and gain > 0.75) or state.rejections > 0:
-            break
-        cost, damping = work.trial_cost, state.damping
-        copy(work.trial, work.kept, n)
-        copy(work.velocity, work.newton, n)
-        state.radius *= 2
-        propose_step(fit)
-        work.trial_cost = math.inf
-        if not wants_acceleration(fit) or accelerate(fit):
-            evaluate_trial(fit)
-        if not work.trial_cost < cost:
-            state.radius /= 2
-            work.trial_cost, state.damping = cost, damping
-            copy(work.kept, work.trial, n)
-            copy(work.newton, work.velocity, n)
-            return 0.5
-        gain = gain_ratio(fit)
-        copy(work.velocity, work.newton, n)
-    return gain
-
-
-@compiled
 def _iterate(fit: Fit) -> None:
     state, work = fit.state, fit.work
     jacobian, gain, step_length = state.jacobian, math.nan, 1.0
@@ -264,13 +182,14 @@ def _iterate(fit: Fit) -> None:
             step_length = search_line(fit)
         gain = gain_ratio(fit)
         if fit.strategy.stretch and not uses_differences(fit):
-            gain = _stretch(fit, gain)
+            gain = stretch(fit, gain)
     accepted = is_acceptable(fit, gain)
     if not gain > 0.25:
         state.poor_steps += 1
     undamped = state.damping == 0 and jacobian != Jacobian.BROYDEN
     worn = jacobian == Jacobian.BROYDEN and state.poor_steps >= fit.strategy.broyden_refresh
-    if accepted or fit.settings.gavin or not (worn or extrapolated):  # else the damping is not to blame
+    excused = extrapolated or (worn and not fit.settings.gavin)
+    if not excused or gain > 0.75:  # otherwise the damping is not to blame
         update_damping(fit, gain, accepted, step_length)
     if accepted:
         state.newton_steps = state.newton_steps + 1 if undamped else 0

@@ -257,3 +257,32 @@ def is_acceptable(fit: Fit, gain: float) -> bool:
 def go_to(fit: Fit, p: Vector, cost: float) -> None:
     copy(p, fit.state.p, fit.problem.n_values)
     fit.state.cost = cost
+
+
+@compiled
+def stretch(fit: Fit, gain: float) -> float:
+    """While the radius is all that holds a good step back, double it before a new Jacobian is spent.
+
+    Dennis & Schnabel (1983), section 6.4.3. Gives the gain of the step that is kept.
+    """
+    state, work, n = fit.state, fit.work, fit.problem.n
+    for _ in range(8):
+        if not (state.damping > 0 and gain > 0.75) or state.rejections > 0:
+            break
+        cost, damping = work.trial_cost, state.damping
+        copy(work.trial, work.kept, n)
+        copy(work.velocity, work.newton, n)
+        state.radius *= 2
+        propose_step(fit)
+        work.trial_cost = math.inf
+        if not wants_acceleration(fit) or accelerate(fit):
+            evaluate_trial(fit)
+        if not work.trial_cost < cost:
+            state.radius /= 2
+            work.trial_cost, state.damping = cost, damping
+            copy(work.kept, work.trial, n)
+            copy(work.newton, work.velocity, n)
+            return 0.5
+        gain = gain_ratio(fit)
+        copy(work.velocity, work.newton, n)
+    return gain

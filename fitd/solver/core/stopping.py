@@ -11,6 +11,7 @@ from fitd.solver.core.linearise import ON_BOUND, hold_dependent, offset, uses_di
 from fitd.solver.core.vectors import copy
 from fitd.solver.structs import Fit, Jacobian
 
+BROYDEN_REACH = 0.03  # standard errors from the minimum; an estimated Jacobian leads no nearer
 LAST_STEP = 3e-3  # standard errors within which the linear model is as good as a call
 NEAR = 1e-2  # standard errors from the minimum, within which a fit that can go no further has converged
 
@@ -99,8 +100,8 @@ def _last_step_suffices(fit: Fit, tolerance: float) -> bool:
 def convergence(fit: Fit) -> Stop:
     state, tolerance = fit.state, fit.settings.tolerance
     if tolerance > 0:
-        if state.jacobian == Jacobian.BROYDEN:  # an estimate leads no nearer than this
-            tolerance = max(tolerance, 0.3)
+        if state.jacobian == Jacobian.BROYDEN:
+            tolerance = max(tolerance, BROYDEN_REACH)
         elif state.jacobian == Jacobian.DIFFERENCE:
             blur = state.jacobian_error * state.condition * math.sqrt(state.n_rows)
             tolerance = max(tolerance, min(blur, 1e-3))
