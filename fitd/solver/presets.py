@@ -145,13 +145,15 @@ def ladder_for(options: Options, n: int, has_derivatives: bool) -> Ladder:
     given = {name: value for name, value in vars(options).items() if value is not None}
     if given.get("broyden") or "broyden_rank" in given or "broyden_refresh" in given:
         given.setdefault("differences", given.get("broyden", True))  # there is nothing else to update
-    stops: dict[str, Any] = {"tolerance": 1e-5, "max_iterations": max(2000, 100 * n)}
+    exact = has_derivatives and not given.get("differences")
+    # By differences, a further digit costs a call for each parameter.
+    stops: dict[str, Any] = {"tolerance": 1e-5 if exact else 1e-4, "max_iterations": max(2000, 100 * n)}
     if given.get("method") == "nielsen":
         stops |= _NIELSEN_STOPS
     elif any(given.get(name) for name in _STOPS):  # the user's own rule is not pre-empted by the default one
         stops["tolerance"] = 0.0
     stops |= {name: given[name] for name, _ in c_type(Settings)._fields_ if name in given}
-    return _ladder(_rungs(given, has_derivatives and not given.get("differences")), **stops)
+    return _ladder(_rungs(given, exact), **stops)
 
 
 @functools.lru_cache(maxsize=256)

@@ -202,7 +202,8 @@ class State(Struct):
     doubts: Vector  # why each parameter is held, as `Doubt` bits
     condition: float  # a lower bound for J's, with columns of unit length
     promise: float  # the fall of the cost that a Gauss-Newton step predicts
-    previous_promise: float
+    previous_promise: float  # at `previous`
+    least_promise: float  # of a true Jacobian, in this attempt
     rounding: float  # of the residuals' norm
     noise: float  # of the cost
 

@@ -105,7 +105,7 @@ def begin_attempt(fit: Fit) -> bool:
     state.attempt_began = state.iteration
     copy(state.p, state.best, fit.problem.n_values)
     state.best_cost = state.window_cost = state.cost
-    state.previous_cost = state.previous_promise = state.last_step = math.inf
+    state.previous_cost = state.previous_promise = state.least_promise = state.last_step = math.inf
     state.rejections = state.window_steps = state.blind_steps = state.newton_steps = 0
     state.timid = False
     fill(state.last_velocity, 0.0, n)

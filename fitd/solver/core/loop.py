@@ -93,7 +93,7 @@ def _wants_broyden(fit: Fit) -> bool:
 @compiled
 def _accept_step(fit: Fit, accelerated: bool) -> None:
     state, work, size = fit.state, fit.work, fit.problem.n_values
-    by_broyden = _wants_broyden(fit)
+    is_true, by_broyden = state.jacobian != Jacobian.BROYDEN, _wants_broyden(fit)
     if by_broyden:
         broyden_update(fit, accelerated)
     if uses_differences(fit):
@@ -101,9 +101,11 @@ def _accept_step(fit: Fit, accelerated: bool) -> None:
     copy(state.p, state.previous, size)
     copy(work.velocity, state.last_velocity, size)
     copy(work.newton, state.last_newton, size)
-    if state.promise <= state.noise and not state.promise < 0.9 * state.previous_promise:
+    if state.promise <= state.noise and not state.promise < 0.9 * state.least_promise:
         state.blind_steps += 1
-    state.previous_cost, state.previous_promise = state.cost, min(state.promise, state.previous_promise)
+    state.previous_cost, state.previous_promise = state.cost, state.promise
+    if is_true:
+        state.least_promise = min(state.promise, state.least_promise)
     go_to(fit, work.trial, work.trial_cost)
     if state.cost <= state.best_cost + state.noise:
         copy(state.p, state.best, size)
@@ -142,7 +144,7 @@ def _conclude(fit: Fit, verdict: Stop) -> None:
     if state.jacobian == Jacobian.BROYDEN:
         state.jacobian = Jacobian.STALE
         state.rejections = state.blind_steps = 0
-        state.previous_promise = state.last_step = math.inf
+        state.last_step = math.inf
     elif state.best_cost < state.cost - state.noise:
         return_to(fit, state.best, state.best_cost)
         state.timid = True
