@@ -1,0 +1,59 @@
+"""Each option and each way of making residuals gives over gRPC the bits that it gives in process."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import fitd
+from fitd import Options
+from fitd.options import DAMPINGS, METHODS
+from tests.harness.fits import bits, decay
+from tests.harness.references import bump
+
+VALUES = {
+    "method": "transtrum",
+    "damping": "nielsen",
+    "scaling": "relative",
+    "bold": "best_2",
+    "broyden_rank": 2,
+    "min_gain": 0.5,
+    "tolerance": 0,
+    "max_iterations": 0,
+    "max_seconds": 100,
+}
+CHOICES = [{"method": method} for method in METHODS] + [{"damping": damping} for damping in DAMPINGS]
+for option in dataclasses.fields(Options):
+    values = {bool: (False, True), int: (3,), float: (1.5,), str: ()}[option.metadata["type"]]
+    CHOICES += [{option.name: value} for value in ([VALUES[option.name]] if option.name in VALUES else values)]
+
+X, Y = decay()["x"], decay()["y"]
+REQUESTS = {
+    "complex data": decay(y=Y * (1 + 0.5j), start={"a": 1 + 0j, "k": 1}),
+    "complex variable": decay(x=X * (1 + 0.2j), y=Y * np.exp(-0.14j * X)),
+    "complex parameters": decay(y=Y * np.exp(0.3j * X), start={"a": 1 + 1j, "k": 1 + 0j}, sigma=0.01),
+    "several variables": decay("a*exp(-k*t) + c*u", x={"t": X, "u": np.cos(X)}, start={"k": 1}),
+    "priors": decay(sigma=0.01, priors={"k": (0.71, 0.002)}),
+    "covariance": decay(data_covariance=1e-4 * 0.5 ** abs(np.subtract.outer(range(40), range(40)))),
+    "omitted rows": decay(y=np.where(X == 0, np.nan, Y), nan_policy="omit"),
+    "on a bound": decay(bounds={"k": (0.8, None)}),
+    "undetermined": decay("a*exp(b - k*x)", start={"a": 1, "b": 0, "k": 1}),
+    "search": bump(bounds={"m": (0, 10), "w": (-3, 3)}, options=Options(search=20, seed=7)),
+}
+
+
+def assert_same(client, arguments):
+    remote, local = client.fit(**arguments), fitd.fit(**arguments)
+    assert (remote.params, remote.minima, remote.warnings) == (local.params, local.minima, local.warnings)
+    np.testing.assert_equal(remote.stderr, local.stderr)
+    assert bits(remote) == bits(local)
+
+
+@pytest.mark.parametrize("choice", CHOICES, ids=str)
+def test_options(client, choice):
+    assert_same(client, bump(options=Options(**choice)))
+
+
+@pytest.mark.parametrize("name", REQUESTS)
+def test_requests(client, name):
+    assert_same(client, REQUESTS[name])

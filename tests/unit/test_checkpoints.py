@@ -1,0 +1,83 @@
+"""A fit that resumes from any checkpoint gives the bits of one that ran through."""
+
+import pytest
+
+from fitd import Options, engine
+from fitd.arguments import fit_request
+from fitd.engine import runner
+from fitd.options import DAMPINGS, METHODS
+from fitd.plan import make_plan
+from tests.harness.fits import OPTS, bits
+from tests.harness.references import bump, flags
+
+CHOICES = [{"method": method, "max_iterations": 30} for method in METHODS]
+CHOICES += [{"damping": damping, "max_iterations": 30} for damping in DAMPINGS]
+CHOICES += [{"method": "transtrum", "bold": bold} for bold in ("last_1", "best_2")]
+CHOICES += [{"method": "transtrum", "broyden": True, "broyden_rank": rank} for rank in (1, 2)]
+CHOICES += [{"search": 3}, {"tolerance": 0}]
+KINDS = {",".join(f"{k}={v}" for k, v in choice.items()): {"options": Options(**choice)} for choice in CHOICES}
+KINDS |= {f"gavin {kind}": {"opts": [*OPTS[:9], kind]} for kind in (1, 2, 3)}
+KINDS["bounds"] = {"bounds": {"w": (1.2, 3), "c": (0, 0.8)}}
+KINDS["retries"] = {"start": {"h": 1, "m": 40, "w": 0.5, "c": 0}, "options": Options(max_iterations=40)}
+
+
+def plan(arguments):
+    return make_plan(fit_request(**arguments))
+
+
+@pytest.fixture
+def watch(monkeypatch):
+    """Fits one iteration at a time, and gives the result with a checkpoint from after each."""
+
+    def run(arguments):
+        saved = []
+
+        def monitor(running):
+            running._budget = 1
+            saved.append(running.checkpoint())
+
+        with monkeypatch.context() as patch:
+            patch.setattr(runner, "_SLICE", 0.0)
+            start = runner.Runner.__init__
+            patch.setattr(runner.Runner, "__init__", lambda self, *a: (start(self, *a), setattr(self, "_budget", 1))[0])
+            return engine.run(plan(arguments), monitor), saved
+
+    return run
+
+
+@pytest.mark.parametrize("python", [False, True], ids=["formula", "function"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_resuming_gives_the_same_bits(watch, kind, python):
+    arguments = bump(python, **KINDS[kind])
+    whole = engine.run(plan(arguments))
+    watched, saved = watch(arguments)
+    assert bits(watched) == bits(whole)
+    assert len(saved) >= max(len(whole.history) - 1, 1)
+    for number, checkpoint in enumerate(saved):
+        resumed = engine.run(plan(arguments), None, checkpoint)
+        assert resumed.history == whole.history and bits(resumed) == bits(whole), number
+
+
+def test_resuming_does_not_repeat_the_work(watch):
+    arguments, calls = bump(True), []
+    counted = bump(model=lambda x, h, m, w, c: calls.append(h) or arguments["model"](x, h, m, w, c))
+    whole, saved = watch(arguments)
+    engine.run(plan(counted), None, saved[-2])
+    assert len(calls) < whole.n_evaluations / 2
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda b: b"",
+        lambda b: b[:-9],
+        lambda b: b[:-1] + bytes([b[-1] ^ 1]),
+        lambda b: b.replace(b"point 1", b"point 9"),
+    ],
+    ids=["empty", "cut", "flipped bit", "other version"],
+)
+def test_a_damaged_checkpoint_restarts_and_warns(watch, damage):
+    whole, saved = watch(bump())
+    resumed = engine.run(plan(bump()), None, damage(saved[1]))
+    assert flags(resumed).keys() == {"checkpoint_damaged"}
+    assert resumed.params == whole.params and resumed.history == whole.history
