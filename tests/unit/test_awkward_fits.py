@@ -13,7 +13,7 @@ U = np.linspace(0, 1, 30)
 DECAY, PEAK, SINE = "a*exp(-k*x) + c", "h*exp(-(x-m)**2/(2*w**2)) + c", "a*sin(w*x + p) + c"
 LOGISTIC, LORENTZ = "a/(1 + exp(-(x-m)/w))", "h/(1 + ((x-m)/w)**2) + c"
 NAMES = {DECAY: "a k c", PEAK: "h m w c", SINE: "a w p c", LOGISTIC: "a m w", LORENTZ: "h m w c"}
-POSITIVE = {"bounds": {name: (0, None) for name in "akc"}}
+POSITIVE = {"bounds": dict.fromkeys("akc", (0, None))}
 
 
 def case(formula, x, truth, noise, start, names=None, **keywords):
@@ -61,6 +61,7 @@ SOLVABLE = {
     "small wave on a large slope": case("a*x + b*sin(w*x)", 9 * U, (1e8, 1, 1.3), 0.02, (1e8, 0.5, 1.25), "a b w"),
     "nanosecond timestamps": case("a + b*x", 1e9 * T + 1e10 * U, (-T, 1e-9), 0.05, (0, 0), "a b"),
     "diode": case("s*(exp(x/v) - 1)", 0.3 + 0.4 * U, (1e-14, 0.026), 1e-5, (1e-12, 0.03), "s v"),
+    "far line on a huge baseline": case(LORENTZ, 1e8 + 10 * U, (3, 1e8 + 5, 1, 1e6), 0.01, (2, 1e8 + 4.6, 1.3, 1e6)),
     "twenty decades": case("a*exp(k*x)", 46 * U, (2, 1), 1e17, (1, 0.9), "a k"),
 }
 # These have other minima, plateaus or symmetries between the start and the truth.
