@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
 
-.PHONY: setup demo test lint stubs check-stubs
+.PHONY: setup demo test accuracy lint stubs check-stubs
 
 setup: .venv/.installed
 
@@ -19,6 +19,10 @@ demo: setup
 test: setup
 	$(BIN)/fitd compile
 	$(BIN)/pytest $(ARGS)
+
+accuracy: setup
+	$(BIN)/python -m benchmarks.accuracy $(ARGS)
+	$(BIN)/python -m benchmarks.strategies $(ARGS)
 
 lint: setup check-stubs
 	$(BIN)/ruff check .
