@@ -10,7 +10,7 @@ from fitd.engine.evaluators import Evaluator, Points, evaluator_at
 from fitd.engine.losses import OBSERVED, SCALE, WEIGHT, loss_rows
 from fitd.engine.operands import stacked
 from fitd.models.derivatives import gradient
-from fitd.models.expression import symbol
+from fitd.models.expression import Expr, symbol, symbols
 from fitd.models.interpret import evaluate
 from fitd.plan import Plan
 from fitd.plan.rows import Rows
@@ -57,7 +57,7 @@ class Assembly:
         self._n_data = self.blocks[-1].span.stop
         priors = plan.values.priors
         self._priors = [(parameters.tied.get(name, symbol(name)) - mean) / sigma for name, mean, sigma in priors]
-        self._prior_slopes: dict[tuple[str, ...], list[Any]] = {}
+        self._prior_slopes: dict[tuple[str, ...], tuple[Any, list[Expr]]] = {}
         self.observed = np.concatenate([*(block.observed for block in self.blocks), [mean for _, mean, _ in priors]])
         self.weight = np.concatenate([*(block.weight for block in self.blocks), [1 / sigma for *_, sigma in priors]])
         self._loss = loss_rows(kind, symbol("#raw"), symbol("#model"))[1:]
@@ -87,11 +87,25 @@ class Assembly:
         if self._priors:
             self._fill_priors(p, names, out[:, self._n_data : len(self.observed)])
 
+    def _sparse_slopes(self, names: tuple[str, ...]) -> tuple[Any, list[Expr]]:
+        """Each prior's residual and the slopes that are not 0, with their rows and columns."""
+        entries = []
+        for column, prior in enumerate(self._priors):
+            own = sorted(symbols(prior).intersection(names))
+            entries += [
+                (names.index(name), column, slope) for name, slope in zip(own, gradient(prior, own), strict=True)
+            ]
+            entries.append((len(names), column, prior))
+        rows, columns, exprs = zip(*entries, strict=True)
+        return (np.array(rows), np.array(columns)), list(exprs)
+
     def _fill_priors(self, p: np.ndarray, names: tuple[str, ...], out: np.ndarray) -> None:
         if names not in self._prior_slopes:
-            self._prior_slopes[names] = [expr for prior in self._priors for expr in (*gradient(prior, names), prior)]
-        n, named = len(names), dict(zip(self._parameters.vector, p, strict=False))
-        out[: n + 1] = np.reshape(evaluate(self._prior_slopes[names], named), (-1, n + 1)).T
+            self._prior_slopes[names] = self._sparse_slopes(names)
+        places, exprs = self._prior_slopes[names]
+        n = len(names)
+        out[:n] = 0.0
+        out[places] = evaluate(exprs, dict(zip(self._parameters.vector, p, strict=False)))
         if len(out) > n + 1:  # a prior stays Gaussian under any loss
             out[n + 1], out[n + 2], out[n + 3] = out[n], 1.0, out[n] ** 2
 

@@ -132,8 +132,10 @@ class FunctionEvaluator:
         self._inputs, self._shape, self._index = points.inputs, points.shape, points.index
         lined_up = all(values.size == 1 or name in points.columns for name, values in points.inputs.items())
         if points.index is not None and len(points.shape) == 1 and points.columns and lined_up:
-            # The function sees only the rows that are fitted.
-            self._inputs, self._shape, self._index = points.inputs | points.columns, (points.size,), None
+            # The function sees only the rows that are fitted, in the order in which they came.
+            order = np.argsort(points.index)
+            self._inputs = points.inputs | {name: values[order] for name, values in points.columns.items()}
+            self._shape, self._index = (points.size,), np.argsort(order)
         self._callers = {part.symbol: caller(part.model.function, _arguments(part)) for part in binding.functions}
         self._is_bare = len(binding.parts) == 1
         self.has_derivatives = (

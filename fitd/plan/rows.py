@@ -235,7 +235,7 @@ def make_rows(data: DataSet, binding: Binding, request: FitRequest, limits: Limi
         check_counts(y, keep)
 
     index = None if keep is True else np.flatnonzero(keep)
-    if len(binding.variables) == 1 == len(shape) and field != "data_covariance" and not binding.functions:
+    if len(binding.variables) == 1 == len(shape) and field != "data_covariance" and binding.variables[0] in columns:
         index = _sorted(columns[binding.variables[0]], index)
     if index is not None:
         if not len(index):

@@ -183,6 +183,7 @@ class State(Struct):
     last_newton: Vector  # the Gauss-Newton step from `previous`
     newton_steps: int  # accepted in a row, without damping
     last_step: float  # relative size of the last step proposed
+    estimated: bool  # that step came from a Broyden estimate
     rejections: int  # in a row
     poor_steps: int  # since the Jacobian was true
     window_steps: int

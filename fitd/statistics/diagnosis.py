@@ -46,9 +46,19 @@ def warning(code: Doubt, message: str, parameters: tuple[str, ...] = ()) -> FitW
     return FitWarning(str(code.name).lower(), message, parameters)
 
 
-def stop_message(solution: Solution, gavin: bool) -> str:
+def _reason(solution: Solution, gavin: bool) -> str:
     details = {"value": solution.stop_value, "threshold": solution.stop_threshold, "cost": "χ²/dof" if gavin else "χ²"}
-    return ("Converged: " if solution.converged else "Not converged: ") + _STOPS[solution.stop].format_map(details)
+    return _STOPS[solution.stop].format_map(details)
+
+
+def stop_message(solution: Solution, gavin: bool) -> str:
+    if solution.converged:
+        return "Converged: " + _reason(solution, gavin)
+    if solution.stop > Stop.COST_TARGET:
+        return "Not converged: " + _reason(solution, gavin)
+    if solution.doubts & Doubt.EVAPORATED:
+        return "Not converged: χ² has levelled off, but only as a parameter ran off towards infinity"
+    return f"Not converged: {_reason(solution, gavin)}, but this is no minimum"
 
 
 def _of_solver(plan: Plan, solution: Solution) -> list[FitWarning]:
@@ -77,11 +87,14 @@ def _of_solver(plan: Plan, solution: Solution) -> list[FitWarning]:
         distance = f"; a minimum may be {solution.offset:.2g} standard errors away, or more" * (
             0.1 < solution.offset < math.inf
         )
-        reason = stop_message(solution, bool(plan.gavin)).partition(": ")[2]
+        reason = _reason(solution, bool(plan.gavin))
         found.append(warning(Doubt.STOPPED_SHORT, f"the fit stopped short of a minimum, as {reason}{distance}"))
     if Doubt.RESIDUAL_STRUCTURE in doubts:
         message = "neighbouring residuals are correlated: the model misses something, or the noise is not independent; "
-        found.append(warning(Doubt.RESIDUAL_STRUCTURE, message + "the errors are then too small"))
+        message += "the errors are then too small"
+        if solution.r_squared < 0:
+            message = "a constant would fit the data better than the model does here: check the model and the start"
+        found.append(warning(Doubt.RESIDUAL_STRUCTURE, message))
     return found
 
 

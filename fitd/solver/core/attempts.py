@@ -7,7 +7,7 @@ import math
 from fitd.codes import Stop
 from fitd.solver.core.damping import start_damping, update_scaling
 from fitd.solver.core.jit import compiled, load_strategy
-from fitd.solver.core.linearise import NO_EFFECT, UNDETERMINED, refresh_jacobian, uses_differences, variance
+from fitd.solver.core.linearise import NO_EFFECT, ON_BOUND, UNDETERMINED, refresh_jacobian, uses_differences, variance
 from fitd.solver.core.projection import project, projects
 from fitd.solver.core.residuals import cost_at
 from fitd.solver.core.step import go_to
@@ -47,7 +47,8 @@ def _displace(fit: Fit) -> None:
     width = fit.strategy.scatter
     for j in range(fit.problem.n):
         phase = (state.attempt * 0.7548776662466927 + 0.5) * (j + 1) * 1.618033988749895
-        state.p[j] *= math.exp(width * (2 * (phase - math.floor(phase)) - 1))
+        factor = math.exp(width * (2 * (phase - math.floor(phase)) - 1))
+        state.p[j] = state.p[j] * factor if state.p[j] != 0 else factor - 1
     clip(fit)
 
 
@@ -107,7 +108,7 @@ def begin_attempt(fit: Fit) -> bool:
     state.best_cost = state.window_cost = state.cost
     state.previous_cost = state.previous_promise = state.least_promise = state.last_step = math.inf
     state.rejections = state.window_steps = state.blind_steps = state.newton_steps = 0
-    state.timid = False
+    state.timid = state.estimated = False
     fill(state.last_velocity, 0.0, n)
     fill(state.scale, 0.0, n)
     update_scaling(fit)
@@ -117,19 +118,45 @@ def begin_attempt(fit: Fit) -> bool:
 
 
 @compiled
+def is_flat(fit: Fit) -> bool:
+    """Whether the data are one number throughout, as from a saturated detector."""
+    return fit.state.variation < 1e-26 * fit.state.magnitude
+
+
+@compiled
 def has_faded(fit: Fit, j: int) -> bool:
     """Whether changing the parameter by its own size would change the model by far less than the scatter."""
-    size = max(abs(fit.state.p[j]), abs(fit.state.origin[j]))
-    return size > 0 and fit.state.curvature[j] * size * size < 1e-6 * variance(fit)
+    state = fit.state
+    for k in range(fit.problem.n_linear):
+        if fit.problem.linear[k] == j:  # its effect is the same at any size
+            return False
+    size = max(abs(state.p[j]), abs(state.origin[j]))
+    rounding = 100 * state.rounding**2 if is_flat(fit) else 0.0
+    return size > 0 and state.curvature[j] * size * size < 1e-6 * variance(fit) + rounding
+
+
+@compiled
+def _is_on_plateau(fit: Fit) -> bool:
+    faded = False
+    for j in range(fit.problem.n):
+        faded |= fit.state.doubts[j] == NO_EFFECT or (fit.state.doubts[j] != ON_BOUND and has_faded(fit, j))
+    return faded
 
 
 @compiled
 def _has_lost_a_parameter(fit: Fit) -> bool:
-    state = fit.state
+    lost = _is_on_plateau(fit)
     for j in range(fit.problem.n):
-        if state.doubts[j] == UNDETERMINED or state.doubts[j] == NO_EFFECT or has_faded(fit, j):
-            return True
-    return False
+        lost |= fit.state.doubts[j] == UNDETERMINED
+    return lost
+
+
+@compiled
+def is_worse_than_flat(fit: Fit) -> bool:
+    """Whether a constant would fit the data significantly better."""
+    state = fit.state
+    has_signal = not is_flat(fit) and state.variation > 0 and state.n_rows > 5 and not fit.problem.has_loss
+    return has_signal and state.cost > state.variation * (1 + 20 / state.n_rows) + 1e4 * state.noise
 
 
 @compiled
@@ -137,7 +164,7 @@ def _looks_local(fit: Fit) -> bool:
     """A minimum that was hard to reach, and leaves residuals far from noise, may not be the only one."""
     state = fit.state
     is_smooth = state.lag > 0.6 and state.lag * math.sqrt(state.n_rows) > 3.5
-    return fit.strategy.sceptical and is_smooth and state.cost > 1e4 * state.noise
+    return (fit.strategy.sceptical and is_smooth and state.cost > 1e4 * state.noise) or is_worse_than_flat(fit)
 
 
 @compiled
@@ -170,7 +197,7 @@ def end_attempt(fit: Fit, verdict: Stop) -> None:
         copy(state.best, state.champion, fit.problem.n_values)
         state.champion_cost, state.repeats = state.best_cost, 0
     elif state.cost < state.champion_cost + 0.1 * variance(fit) + margin:
-        if fit.strategy.origin == Origin.DISPLACED:
+        if fit.strategy.origin == Origin.DISPLACED and not _is_on_plateau(fit):
             state.repeats += 1
         if state.repeats >= 2:  # the trouble is in the model or the data, not in the path
             state.attempt = last - 1

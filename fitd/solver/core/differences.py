@@ -50,49 +50,62 @@ def _one_sided(fit: Fit, j: int, step: float, column: Vector) -> float:
 
 
 @compiled
+def _reach(fit: Fit, j: int, norm: float) -> float:
+    """How far the parameter moves before the model bends: its own size, unless that would change the whole signal."""
+    state = fit.state
+    signal = math.sqrt(max(state.variation, state.cost))
+    if state.variation <= 1e-24 * state.magnitude:  # no signal: only the parameters tell how large the terms are
+        signal = max(signal, math.sqrt(state.magnitude), state.rounding / fit.problem.precision)
+    return min(signal / norm, max(abs(state.p[j]), math.sqrt(state.cost) / norm, 1e-4 * signal / norm))
+
+
+@compiled
 def _suited_step(fit: Fit, j: int, norm: float) -> float:
     """The step at which rounding and truncation are equal, for a column of this norm."""
-    state = fit.state
-    size = math.sqrt(max(state.magnitude, state.cost))
-    if state.magnitude == 0:  # residuals without data: only the parameters tell how large their terms are
-        size = max(size, state.rounding / fit.problem.precision)
-    rounding = max(state.rounding, fit.problem.precision * max(size, abs(state.p[j]) * norm))
-    # How far the parameter moves before the model bends: its own size, unless that would change the whole model.
-    reach = min(size / norm, max(abs(state.p[j]), math.sqrt(state.cost) / norm, 1e-4 * size / norm))
-    step = max(2 * math.sqrt(rounding / norm * reach), 4 * fit.problem.precision * abs(state.p[j]))
-    return step if step > 0 else math.sqrt(fit.problem.precision)
+    state, precision = fit.state, fit.problem.precision
+    size = max(math.sqrt(max(state.magnitude, state.cost)), abs(state.p[j]) * norm)
+    rounding = max(state.rounding, precision * size)
+    step = max(2 * math.sqrt(rounding / norm) * math.sqrt(_reach(fit, j, norm)), 4 * precision * abs(state.p[j]))
+    return step if step > 0 else math.sqrt(precision)
 
 
 @compiled
-def _forward_column(fit: Fit, j: int) -> float:
-    """Difference with a step that suits the parameter, found by trial if need be. Gives the step."""
-    state, column = fit.state, fit.state.rows[j]
+def _forward_column(fit: Fit, j: int) -> tuple[float, float]:
+    """Difference with a step that suits the parameter, found by trial if need be. Gives the step and the error."""
+    state, column, least_error = fit.state, fit.state.rows[j], math.sqrt(fit.problem.precision)
     size = abs(state.p[j]) if state.p[j] != 0 else 1.0
-    step = math.sqrt(fit.problem.precision) * size
+    largest = max(size, 1.0, 1e-4 * math.sqrt(state.magnitude))  # an offset must show beside huge data
+    step = least_error * size
     if state.curvature[j] > 0:
         step = _suited_step(fit, j, math.sqrt(state.curvature[j]))
-    for _ in range(6):
+    for _ in range(7):
         norm = _one_sided(fit, j, step, column)
         if norm == 0:
-            if step > max(size, 1.0) * 1e-2:
+            if step >= 1e-2 * largest:
                 break
-            step *= 1e6
+            step = 1e6 * step if step < 1e-2 * max(size, 1.0) else 1e-2 * largest
         else:
             suited = min(_suited_step(fit, j, norm), 1e4 * step) if norm < math.inf else 1e-6 * step
-            if 1e-2 * step < suited < 1e2 * step or suited > max(size, 1.0) * 1e12:
+            if 1e-2 * step < suited < 1e2 * step:
+                error = max(step, suited * suited / step) / (2 * _reach(fit, j, norm))
+                return step, max(
+                    error, least_error
+                ) if error < 0.1 else least_error  # noise must not discredit the others
+            if suited > largest * 1e12:
                 break
             step = suited
-    return step
+    return step, least_error
 
 
 @compiled
-def _careful_column(fit: Fit, j: int, step: float) -> float:
+def _careful_column(fit: Fit, j: int) -> float:
     """Central differences at growing steps, keeping the one that best agrees with the next. Gives its error."""
     count, column = fit.problem.padded, fit.state.rows[j]
     last, new = fit.work.spare_rows[0], fit.work.spare_rows[1]
-    step *= 30
+    step, rough = _forward_column(fit, j)
+    step *= 30 if rough < 1e-6 else 0.01  # a rough step may be too long already
     if not _difference(fit, j, -step, step, last) < math.inf:
-        return math.sqrt(fit.problem.precision)
+        return rough
     least = math.inf
     for _ in range(9):
         step *= 10
@@ -107,7 +120,7 @@ def _careful_column(fit: Fit, j: int, step: float) -> float:
         if error > 10 * least or least < 1e-14:
             break
         copy(new, last, count)
-    return least if least < 1e-3 else 0.0  # a column that is all noise must not discredit the others
+    return least if least < 1e-2 else 0.0  # a column that is all noise must not discredit the others
 
 
 @compiled
@@ -118,15 +131,14 @@ def difference_jacobian(fit: Fit) -> None:
     for j in range(problem.n):
         step = problem.dp[j] * (1 + abs(state.p[j]))  # Gavin, section 4.1.2
         if state.careful:
-            error = max(error, _careful_column(fit, j, _forward_column(fit, j)))
+            error = max(error, _careful_column(fit, j))
         elif step > 0:
             if not _difference(fit, j, -step, step, state.rows[j]) < math.inf:
                 _one_sided(fit, j, step, state.rows[j])
         elif step < 0:
             _one_sided(fit, j, step, state.rows[j])
         else:
-            _forward_column(fit, j)
-            error = math.sqrt(problem.precision)
+            error = max(error, _forward_column(fit, j)[1])
     state.jacobian_error = error
     state.n_difference_jacobians += 1
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from fitd.codes import Doubt, Stop
-from fitd.solver.core.attempts import has_faded
+from fitd.solver.core.attempts import has_faded, is_flat, is_worse_than_flat
 from fitd.solver.core.factor import greatest_fall, hold, invert
 from fitd.solver.core.jit import compiled, load_strategy
 from fitd.solver.core.linearise import (
@@ -60,7 +60,7 @@ def _mark_lost_parameters(fit: Fit) -> None:
             if stalled:
                 continue
             state.doubts[j] = ON_BOUND
-        elif state.doubts[j] == 0 and has_faded(fit, j) and (stalled or grown):
+        elif state.doubts[j] == 0 and has_faded(fit, j) and (stalled or grown or is_flat(fit)):
             state.doubts[j] = NO_EFFECT
         else:
             continue
@@ -80,7 +80,8 @@ def _is_short(fit: Fit) -> bool:
     if not is_convergence(state.stop):
         return True
     # Data without noise have no standard error to measure by: six digits of the data must do.
-    exact = state.promise > 0.9 * state.cost and state.cost < 1e-12 * state.variation
+    signal = state.variation if state.variation > 0 else (state.rounding / fit.problem.precision) ** 2
+    exact = state.promise > 0.9 * state.cost and state.cost < 1e-12 * signal
     return fit.outcome.offset > _SHORT and state.promise > state.noise and not exact
 
 
@@ -118,7 +119,7 @@ def finish(fit: Fit) -> None:
             outcome.doubts |= int(state.doubts[j])
     if _is_short(fit):
         outcome.doubts |= STOPPED_SHORT
-    if _has_structure(fit):
+    if _has_structure(fit) or is_worse_than_flat(fit):
         outcome.doubts |= RESIDUAL_STRUCTURE
     outcome.converged = outcome.doubts & (STOPPED_SHORT | EVAPORATED) == 0
     scale = 1.0 if problem.absolute_sigma else state.cost / outcome.dof  # Gavin, eq. 25

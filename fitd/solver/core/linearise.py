@@ -62,7 +62,7 @@ def _hold_inactive(fit: Fit) -> None:
         hold(state.free, n, j, 0.0, fit.work.row)
     state.condition = math.sqrt(condition)
     if state.orthogonal:
-        hold_dependent(fit, state.free, max(RANK_THRESHOLD, 10 * state.jacobian_error), state.doubts)
+        hold_dependent(fit, state.free, max(RANK_THRESHOLD, min(10 * state.jacobian_error, 1e-3)), state.doubts)
 
 
 @compiled
@@ -116,7 +116,7 @@ def differences_are_loose(fit: Fit) -> bool:
         return False
     if not math.isnan(fit.problem.dp[0]):  # Gavin's steps bias the minimum, which only his own method accepts
         return not fit.settings.gavin
-    return state.jacobian_error * state.condition > _LOOSE_DIFFERENCES
+    return state.jacobian_error * max(state.condition, 100.0) > _LOOSE_DIFFERENCES
 
 
 @compiled

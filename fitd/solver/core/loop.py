@@ -168,13 +168,14 @@ def _iterate(fit: Fit) -> None:
     state, work = fit.state, fit.work
     jacobian, gain, step_length = state.jacobian, math.nan, 1.0
     propose_step(fit)
-    if not work.predicted > state.noise and state.rejections > 0 and state.promise > state.noise:
+    if not abs(work.predicted) > state.noise and state.rejections > 0 and state.promise > state.noise:
         _conclude(fit, verdict_on_stall(fit))
         return
     if fit.strategy.optimistic and state.damping > 0:  # the step is too long to take on trust
         _give_way(fit)
         return
     state.iteration += 1
+    state.estimated = jacobian == Jacobian.BROYDEN
     extrapolated = extrapolate(fit)
     accelerated = not extrapolated and wants_acceleration(fit)
     work.trial_cost = math.inf

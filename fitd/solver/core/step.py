@@ -50,6 +50,17 @@ def _solve_within_radius(fit: Fit) -> None:
 
 
 @compiled
+def _is_too_timid(fit: Fit) -> bool:
+    """Whether a start far smaller than the data has left a radius within which rounding hides every gain."""
+    state = fit.state
+    if not (state.damping > 0 and state.iteration == state.attempt_began and 0 < state.radius < 1e150):
+        return False
+    return (
+        state.promise > 1e9 * state.noise and fall_at(state.free, fit.problem.n, fit.work.velocity) < 1e3 * state.noise
+    )
+
+
+@compiled
 def _keep_within_bounds(fit: Fit) -> None:
     """Walk along the step; at each bound on the way, hold that parameter there and solve for the others again."""
     problem, state, work, n = fit.problem, fit.state, fit.work, fit.problem.n
@@ -106,6 +117,9 @@ def propose_step(fit: Fit) -> None:
     else:
         if uses_radius(fit):
             _solve_within_radius(fit)
+            while _is_too_timid(fit):
+                state.radius *= 1e3
+                _solve_within_radius(fit)
         else:
             _solve_damped(fit)
         _keep_within_bounds(fit)

@@ -59,13 +59,14 @@ def _optional_tests(fit: Fit) -> Stop:
         return Stop.RUNNING
     if settings.gradient_tolerance > 0 and _below(fit, _largest_gradient(fit), settings.gradient_tolerance):
         return Stop.GRADIENT
-    if settings.step_tolerance > 0 and _below(fit, state.last_step, settings.step_tolerance):
+    is_telling = settings.gavin or not state.estimated
+    if settings.step_tolerance > 0 and is_telling and _below(fit, state.last_step, settings.step_tolerance):
         return Stop.STEP
     if settings.cost_target > 0:
         dof = state.n_rows - fit.problem.n + 1 if settings.gavin else 1
         if _below(fit, state.cost / dof, settings.cost_target):
             return Stop.COST_TARGET
-    if settings.cost_tolerance > 0 and state.rejections == 0:
+    if settings.cost_tolerance > 0 and is_telling and state.rejections == 0:
         change = abs(state.previous_cost - state.cost) / state.cost
         if _below(fit, change, settings.cost_tolerance):
             return Stop.COST_CHANGE
