@@ -37,7 +37,8 @@ def is_compiled() -> bool:
 def _compile() -> bytes:
     """Numba runs in a process of its own, which spares this one its memory and its settings."""
     settings = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
-    settings |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}  # optimised whole, later
+    path = [str(Path(__file__).parents[2]), *filter(None, sys.path)]  # these very sources, which the cache's key is of
+    settings |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(path)}  # optimised whole, later
     with tempfile.TemporaryDirectory() as folder:
         target = Path(folder) / "solver.o"
         command = [sys.executable, "-P", "-m", "fitd.solver.core.build", str(target)]
