@@ -56,7 +56,7 @@ def _reach(fit: Fit, j: int, norm: float) -> float:
     signal = math.sqrt(max(state.variation, state.cost))
     if state.variation <= 1e-24 * state.magnitude:  # no signal: only the parameters tell how large the terms are
         signal = max(signal, math.sqrt(state.magnitude), state.rounding / fit.problem.precision)
-    return min(signal / norm, max(abs(state.p[j]), math.sqrt(state.cost) / norm, 1e-4 * signal / norm))
+    return min(signal / norm, max(abs(state.p[j]), math.sqrt(state.cost) / norm, 1e-9 * signal / norm))
 
 
 @compiled
@@ -103,7 +103,7 @@ def _careful_column(fit: Fit, j: int) -> float:
     count, column = fit.problem.padded, fit.state.rows[j]
     last, new = fit.work.spare_rows[0], fit.work.spare_rows[1]
     step, rough = _forward_column(fit, j)
-    step *= 30 if rough < 1e-6 else 0.01  # a rough step may be too long already
+    step *= 0.08 / math.exp(math.log(rough) / 3)  # a decade under the best central step
     if not _difference(fit, j, -step, step, last) < math.inf:
         return rough
     least = math.inf
