@@ -57,7 +57,6 @@ SOLVABLE = {
     "edge of the domain": case("a*log(x - s)", 1 + 9 * U, (2, 0.99), 0.02, (1, 0), "a s"),
     "root at the edge": case("a*sqrt(s - x)", 9 * U, (2, 9.01), 0.02, (1, 20), "a s"),
     "phase far from 0": case(SINE, 1e3 + 9 * U, (2, 1.3, 0.4, 1), 0.02, (1, 1.3, 0.1, 0)),
-    "tiny start": case(DECAY, 5 * U, (3, 0.7, 1), 0.02, (1e-30, 1e-30, 1e-30)),
     "small wave on a large slope": case("a*x + b*sin(w*x)", 9 * U, (1e8, 1, 1.3), 0.02, (1e8, 0.5, 1.25), "a b w"),
     "nanosecond timestamps": case("a + b*x", 1e9 * T + 1e10 * U, (-T, 1e-9), 0.05, (0, 0), "a b"),
     "diode": case("s*(exp(x/v) - 1)", 0.3 + 0.4 * U, (1e-14, 0.026), 1e-5, (1e-12, 0.03), "s v"),
@@ -66,6 +65,7 @@ SOLVABLE = {
 }
 # These have other minima, plateaus or symmetries between the start and the truth.
 TREACHEROUS = {
+    "tiny start": case(DECAY, 5 * U, (3, 0.7, 1), 0.02, (1e-30, 1e-30, 1e-30)),
     "peak from ones": case(PEAK, 400 + 300 * U, (5, 530, 30, 1), 0.05, (1, 1, 1, 1)),
     "step from ones": case(LOGISTIC, 1950 + 70 * U, (5, 1990, 6), 0.05, (1, 1, 1)),
     "Lorentzian from ones": case(LORENTZ, 400 + 300 * U, (5, 530, 30, 1), 0.05, (1, 1, 1, 1)),
