@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from typing import Any
 
-from fitd.arguments import fit_request
+from fitd.arguments import as_variables, fit_request
 from fitd.engine import run
+from fitd.errors import FitdError
+from fitd.options import DEFAULT_OPTIONS, Options
 from fitd.plan import make_plan
-from fitd.result import FitResult
+from fitd.result import Curve, FitResult
 
 
 def fit(model: Any, x: Any = None, y: Any = None, **keywords: Any) -> FitResult:
@@ -49,3 +53,23 @@ def fit(model: Any, x: Any = None, y: Any = None, **keywords: Any) -> FitResult:
         level: the probability that bands and intervals cover; by default 0.6827.
     """
     return run(make_plan(fit_request(model, x, y, **keywords)))
+
+
+def curves_at(result: FitResult, x: Any, level: float | None) -> tuple[Curve, ...]:
+    """A fit of no steps from the result: that factors its Jacobian, which keeps digits that the covariance has lost."""
+    request = result.request
+    if request is None:
+        raise FitdError("this result has no data at hand; for a stored job, call job.request() before job.result()")
+    by_gavin = request.opts is not None
+    again = dataclasses.replace(
+        request,
+        start=result.params,
+        opts=(0.0, 0.0) if by_gavin else None,
+        options=DEFAULT_OPTIONS if by_gavin else Options(method="more", max_iterations=0),
+        loss_scale=None if math.isnan(result.loss_scale) else result.loss_scale,
+        curve=True,
+        curve_x=as_variables(x, "x"),
+        level=request.level if level is None else level,
+        profile=(),
+    )
+    return run(make_plan(again, result.registry)).curves

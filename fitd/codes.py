@@ -42,3 +42,7 @@ class Doubt(IntFlag):
     PROFILE_OPEN = auto()
     HISTORY_TRUNCATED = auto()
     CHECKPOINT_DAMAGED = auto()
+
+
+# The doubts that leave a parameter without a value worth the name.
+LOST = int(Doubt.UNDETERMINED | Doubt.NO_EFFECT | Doubt.EVAPORATED)

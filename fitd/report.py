@@ -12,7 +12,7 @@ import numpy as np
 from fitd.result import FitResult
 
 _STRONG_CORRELATION = 0.9
-_UNLISTED = ("request",)
+_UNLISTED = ("request", "registry")
 
 
 def rounded(value: float, error: float) -> tuple[str, str]:

@@ -142,6 +142,14 @@ class FitResult:
     downweighted_rows: tuple[int, ...] = ()  # by a robust loss, to under half their weight
     omitted_rows: tuple[int, ...] = ()  # for NaN
     request: FitRequest | None = None  # at hand for bands and plots; not part of the stored result
+    registry: Any = None  # where the request's models are found; likewise
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        """Results pass between processes, as from a pool; models and registries may not."""
+        state = {name: getattr(self, name) for name in self.__slots__} | {"registry": None}
+        if self.request is not None and not all(isinstance(data.model, str) for data in self.request.data):
+            state["request"] = None
+        return None, state
 
     @property
     def reduced_chi2(self) -> float:
@@ -155,6 +163,12 @@ class FitResult:
     def curve(self) -> Curve | None:
         """The first data set's curve, if one was asked for."""
         return self.curves[0] if self.curves else None
+
+    def bands(self, x: Any = None, level: float | None = None, data_set: int = 0) -> Curve:
+        """The fitted curve with its confidence and prediction bands, at any x; by default at the data's own."""
+        from fitd.api import curves_at
+
+        return curves_at(self, x, level)[data_set]
 
     def __repr__(self) -> str:
         return f"<FitResult {self.params} chi2={self.chi2:.6g} converged={self.converged}>"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,23 @@ from fitd.models.derivatives import gradient
 from fitd.models.expression import Expr, symbol, symbols
 from fitd.models.interpret import evaluate
 from fitd.plan import Plan
+from fitd.plan.binding import shift_name
 from fitd.plan.rows import Rows
 
 
-def evaluator_of(plan: Plan, number: int, every_point: bool = False) -> Evaluator:
+def evaluator_of(plan: Plan, number: int, every_point: bool = False, for_solver: bool = False) -> Evaluator:
     """A data set's model at the rows that are fitted, or at all that it came with."""
     binding, rows = plan.bindings[number], plan.rows[number]
     if every_point:
         points = Points.spanning(binding, rows.inputs, rows.shape, rows.is_complex)
     else:
         points = Points(rows.shape, rows.inputs, rows.columns, rows.index, rows.is_complex)
-    return evaluator_at(plan.parameters, binding, points)
+    data, make = plan.request.data[number], functools.partial(evaluator_at, plan, for_solver=for_solver)
+    if data.response is None:
+        return make(binding, points)
+    from fitd.engine.convolution import Convolved  # SciPy takes a while to load
+
+    return Convolved(plan.parameters, binding, points, data.response, shift_name(data), make)
 
 
 class Block:
@@ -49,11 +56,15 @@ class Block:
 class Assembly:
     """The rows of all data sets in turn, and then one for each prior."""
 
-    def __init__(self, plan: Plan, kind: str = "linear") -> None:
+    def __init__(self, plan: Plan, kind: str = "linear", for_solver: bool = False) -> None:
         self._parameters = parameters = plan.parameters
         self.blocks: list[Block] = []
         for number, rows in enumerate(plan.rows):
-            self.blocks.append(Block(evaluator_of(plan, number), rows, self.blocks[-1].span.stop if number else 0))
+            self.blocks.append(
+                Block(
+                    evaluator_of(plan, number, for_solver=for_solver), rows, self.blocks[-1].span.stop if number else 0
+                )
+            )
         self._n_data = self.blocks[-1].span.stop
         priors = plan.values.priors
         self._priors = [(parameters.tied.get(name, symbol(name)) - mean) / sigma for name, mean, sigma in priors]

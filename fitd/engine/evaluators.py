@@ -17,6 +17,7 @@ from fitd.models.derivatives import gradient
 from fitd.models.expression import Expr, symbols
 from fitd.models.interpret import evaluate
 from fitd.models.kernels import compile_kernel
+from fitd.plan import Plan
 from fitd.plan.binding import Binding, Part, input_symbol
 from fitd.plan.functions import caller
 from fitd.plan.parameters import Parameters
@@ -127,8 +128,10 @@ def call_model(name: str, function: Callable[[list[Any]], Any], arguments: list[
 class FunctionEvaluator:
     """A model with Python functions in it."""
 
-    def __init__(self, parameters: Parameters, binding: Binding, points: Points) -> None:
-        self._parameters, self._binding, self._points = parameters, binding, points
+    def __init__(self, plan: Plan, binding: Binding, points: Points, for_solver: bool = False) -> None:
+        self._plan = None if for_solver else plan  # the solver counts its own calls
+        self._parameters = parameters = plan.parameters
+        self._binding, self._points = binding, points
         self._inputs, self._shape, self._index = points.inputs, points.shape, points.index
         lined_up = all(values.size == 1 or name in points.columns for name, values in points.inputs.items())
         if points.index is not None and len(points.shape) == 1 and points.columns and lined_up:
@@ -167,6 +170,7 @@ class FunctionEvaluator:
 
     def raw(self, p: np.ndarray) -> np.ndarray:
         """What the first function returns."""
+        self._count()
         part = self._binding.functions[0]
         return self._as_numbers(self._call(part, self._callers[part.symbol], self._named(p)))
 
@@ -200,7 +204,12 @@ class FunctionEvaluator:
             raise ModelError(f"the model {self._binding.text} returned complex values, but y is real")
         return values
 
+    def _count(self) -> None:
+        if self._plan is not None:
+            self._plan.n_side_calls += 1
+
     def values(self, p: np.ndarray) -> np.ndarray:
+        self._count()
         named = self._named(p)
         outputs = {
             part.symbol: self._lined_up(self._call(part, self._callers[part.symbol], named))
@@ -237,5 +246,7 @@ def _arguments(part: Part) -> tuple[str, ...]:
     return part.model.variables + part.model.parameters
 
 
-def evaluator_at(parameters: Parameters, binding: Binding, points: Points) -> Evaluator:
-    return (FunctionEvaluator if binding.functions else FormulaEvaluator)(parameters, binding, points)
+def evaluator_at(plan: Plan, binding: Binding, points: Points, for_solver: bool = False) -> Evaluator:
+    if binding.functions:
+        return FunctionEvaluator(plan, binding, points, for_solver)
+    return FormulaEvaluator(plan.parameters, binding, points)

@@ -75,7 +75,7 @@ class Problem:
     def _assemble(self, kind: str) -> tuple[str, ...]:
         """Anything else: the loop calls back into Python."""
         parameters = self.plan.parameters
-        assembly = Assembly(self.plan, kind)
+        assembly = Assembly(self.plan, kind, for_solver=True)
         self.has_derivatives = assembly.has_derivatives
         linear = parameters.linear if assembly.has_derivatives else ()
         data = self._allocate(kind, linear, len(assembly.observed), 0, True)

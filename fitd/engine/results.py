@@ -69,7 +69,9 @@ def _estimates(plan: Plan, solution: Solution) -> tuple[dict[str, Any], dict[str
     return _by_parameter(plan, found.values), _by_parameter(plan, found.errors), found.covariance, derived
 
 
-def make_result(plan: Plan, solution: Solution, runs: list[Solution], warnings: list[FitWarning]) -> FitResult:
+def make_result(
+    plan: Plan, solution: Solution, runs: list[Solution], warnings: list[FitWarning], **fields: Any
+) -> FitResult:
     """`runs` are all that the fit took, for the history and the counts."""
     params, stderr, covariance, derived = _estimates(plan, solution)
     probability = chi2_probability(plan, solution)
@@ -81,7 +83,7 @@ def make_result(plan: Plan, solution: Solution, runs: list[Solution], warnings: 
         message = f"the history leaves out its middle, as max_history_values is {plan.limits.max_history_values:,}"
         warnings.append(warning(Doubt.HISTORY_TRUNCATED, message))
     counts = solution.counts if len(runs) == 1 else np.sum([run.counts for run in runs], axis=0).tolist()
-    return FitResult(  # type: ignore[misc]
+    result = FitResult(  # type: ignore[misc]
         params,
         stderr,
         plan.parameters.names,
@@ -103,8 +105,12 @@ def make_result(plan: Plan, solution: Solution, runs: list[Solution], warnings: 
         fixed=plan.parameters.fixed,
         omitted_rows=omitted,
         request=plan.request,
+        registry=plan.registry,
         **derived,
+        **fields,
     )
+    result.n_evaluations += plan.n_side_calls
+    return result
 
 
 def _omitted_rows(plan: Plan) -> tuple[int, ...]:

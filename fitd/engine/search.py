@@ -6,14 +6,13 @@ import math
 
 import numpy as np
 
-from fitd.codes import Doubt, Stop
+from fitd.codes import LOST, Doubt
 from fitd.engine.runner import Runner
-from fitd.engine.solution import Solution
+from fitd.engine.solution import Solution, is_better
 from fitd.plan import Plan
 from fitd.result import FitWarning, Minimum
 from fitd.solver.presets import Ladder, scouting_ladder
 from fitd.statistics.diagnosis import warning
-from fitd.statistics.propagation import LOST
 
 _RIVAL = 4.0  # a minimum within this much χ², two standard deviations, fits about as well as the best
 _MOST_MINIMA = 100
@@ -63,15 +62,6 @@ class _Scatter:
         return [*point.clip(self._lower, self._upper).tolist(), *best[n:].tolist()]
 
 
-def _is_better(new: Solution, best: Solution) -> bool:
-    """Of equals the earlier stays, so that a symmetry does not carry the answer away from the user's start."""
-    if new.stop == Stop.NOT_FINITE or best.stop == Stop.NOT_FINITE:
-        return new.stop != Stop.NOT_FINITE
-    margin = 1e-7 * best.cost + (0.0 if math.isnan(best.r_squared) or best.r_squared < 1 else best.cost * 1e3)
-    mends = new.converged and not new.doubts & LOST and bool(best.doubts & LOST or not best.converged)
-    return new.cost <= best.cost + margin if mends else new.cost < best.cost - margin
-
-
 def _is_same(a: Solution, b: Solution) -> bool:
     n = len(a.errors)
     if a.doubts & LOST or b.doubts & LOST:  # a valley or a plateau is one minimum, wherever a descent ends on it
@@ -106,7 +96,8 @@ def search(runner: Runner, ladder: Ladder, start: list[float], first: Solution) 
         if runner.stopped:
             break
         ends.append(runner.solve(scouting, scatter.draw(best.p), brief=True))
-        if _is_better(ends[-1], best):
+        is_exact = best.standing[1] and best.r_squared == 1  # what is left of χ² is rounding
+        if not is_exact and is_better(ends[-1].standing, best.standing):
             best = ends[-1]
     if best is not first or runner.stopped:  # a search that was cut short must not pass for a finished one
         best = runner.solve(ladder, best.p.tolist())

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fitd.codes import LOST, Doubt
 from fitd.solver.workspace import Workspace
 
 _NOTHING = np.zeros((0, 0))
@@ -77,11 +79,25 @@ class Solution(NamedTuple):
             self.n_broyden_updates,
         )
 
+    @property
+    def standing(self) -> tuple[float, bool]:
+        """For `is_better`."""
+        return math.inf if self.doubts & Doubt.NOT_FITTED else self.cost, self.converged and not self.doubts & LOST
+
     def root(self) -> np.ndarray:
         """L with covariance L·Lᵀ. Errors propagated through it keep their digits where the covariance would not."""
         n, held = len(self.pivots), self.pivots == 0
         inverse = np.linalg.inv(np.triu(self.upper[:, :n], 1) + np.eye(n))
         return inverse * np.where(held, 0.0, np.sqrt(self.variance / np.where(held, 1.0, self.pivots)))  # type: ignore[no-any-return]
+
+
+def is_better(new: tuple[Any, Any], best: tuple[Any, Any]) -> Any:
+    """Each is a cost and whether the fit is sound, as numbers or arrays.
+
+    Of equals the earlier stays, so that a symmetry does not carry the answer away from the user's start.
+    """
+    mends = np.logical_and(new[1], np.logical_not(best[1]))
+    return (new[0] < best[0] * (1 - 1e-7)) | (mends & (new[0] <= best[0] * (1 + 1e-7)))
 
 
 def pack_solutions(solutions: list[Solution]) -> dict[str, np.ndarray]:

@@ -2,34 +2,62 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from fitd.codes import Stop
 from fitd.engine.assembly import evaluator_of
 from fitd.engine.evaluators import FunctionEvaluator, Points
 from fitd.engine.operands import operands, real_form
+from fitd.engine.runner import Runner
+from fitd.engine.solution import is_better
 from fitd.errors import InvalidRequest, name_rows
 from fitd.models.interpret import first_non_finite
 from fitd.plan import Plan, make_plan
+from fitd.solver.presets import scouting_ladder
 
 
-def first_start(plan: Plan) -> list[float]:
-    return plan.values.start
+def needs_guess(plan: Plan) -> bool:
+    guessed = plan.parameters.guessed
+    return bool(guessed) and any(
+        math.isnan(value) and name in guessed
+        for name, value in zip(plan.parameters.vector, plan.values.start, strict=True)
+    )
 
 
-def sized(plan: Plan) -> tuple[Plan, int]:
-    """Call each function that returns residuals once, to learn their number. Gives the plan, and the calls made."""
-    unsized = [number for number, rows in enumerate(plan.rows) if not rows.has_size]
-    if not unsized:
-        return plan, 0
+def best_start(runner: Runner) -> list[float]:
+    """The start as given or guessed. Of several guesses, where the best one's short descent ends."""
+    plan = runner.problem.plan
+    if not needs_guess(plan):
+        return plan.values.start
+    from fitd.engine.guessing import candidates
+
+    starts = candidates(plan)[:, 0].tolist()
+    if len(starts) == 1:
+        return starts[0]  # type: ignore[no-any-return]
+    ladder = scouting_ladder(plan.request.options, plan.n_parameters)
+    best, *others = (runner.solve(ladder, start, brief=True) for start in starts)
+    for other in others:
+        if is_better(other.standing, best.standing):
+            best = other
+    return starts[0] if best.stop == Stop.NOT_FINITE else best.p.tolist()  # type: ignore[no-any-return]
+
+
+def sized(plan: Plan) -> Plan:
+    """Call each function that returns residuals once, to learn their number."""
+    plan.n_side_calls = 0
     zeros = {}
-    for number in unsized:
-        evaluator = FunctionEvaluator(
-            plan.parameters, plan.bindings[number], Points((), plan.rows[number].inputs, {}, None, False)
-        )
-        with np.errstate(all="ignore"):
-            residuals = evaluator.raw(np.array(plan.values.start))
-        zeros[number] = np.zeros(residuals.shape, complex if residuals.dtype.kind == "c" else float)
-    return make_plan(plan.request, plan.registry, plan.limits, zeros), len(zeros)
+    for number, rows in enumerate(plan.rows):
+        if not rows.has_size:
+            evaluator = FunctionEvaluator(plan, plan.bindings[number], Points((), rows.inputs, {}, None, False))
+            with np.errstate(all="ignore"):
+                residuals = evaluator.raw(np.array(plan.values.start))
+            zeros[number] = np.zeros(residuals.shape, complex if residuals.dtype.kind == "c" else float)
+    if zeros:
+        plan = make_plan(plan.request, plan.registry, plan.limits, zeros)
+        plan.n_side_calls = len(zeros)
+    return plan
 
 
 def refusal_of_start(plan: Plan, p: np.ndarray) -> InvalidRequest:

@@ -32,6 +32,7 @@ class Plan:
     n_points: int  # residuals from data; a complex point has two
     absolute_sigma: bool
     gavin: dict[str, float] | None
+    n_side_calls: int = 0  # of Python models, outside the solver
 
     @property
     def label(self) -> str:

@@ -72,7 +72,7 @@ _OPTIMISTIC = {"name": "gauss_newton", "optimistic": True, "min_gain": 0.25, "it
 _OPTIMISTIC |= {"project_start": True, "extrapolate": True}
 _GEODESIC = _DESCENT | {"name": "geodesic", "acceleration": True, "acceleration_limit": 1.5, "stretch": True}
 # For differences, where a Jacobian takes a call for each parameter.
-_ECONOMICAL = _DESCENT | {"name": "gauss_newton", "broyden": True, "sceptical": False, "initial_radius": 0.5}
+_ECONOMICAL = _DESCENT | {"name": "gauss_newton", "broyden": True, "sceptical": False, "initial_radius": 0.2}
 _DISPLACED = _GEODESIC | {"name": "displaced", "origin": Origin.DISPLACED}
 _PATIENT = {"patience": 50, "least_progress": 1e-3, "iterations": _UNLIMITED}
 _RETRIES = (

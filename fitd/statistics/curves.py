@@ -85,7 +85,7 @@ def curves_of(plan: Plan, solution: Solution) -> tuple[Curve, ...]:
             inputs, shape, evaluator = rows.inputs, rows.shape, evaluator_of(plan, number, every_point=True)
         else:
             inputs, shape = curve_inputs(request.curve_x, request.data[number], binding, plan.limits)
-            evaluator = evaluator_at(plan.parameters, binding, Points.spanning(binding, inputs, shape, rows.is_complex))
+            evaluator = evaluator_at(plan, binding, Points.spanning(binding, inputs, shape, rows.is_complex))
         values, error = _standard_error(plan, solution, evaluator)
         spread = np.maximum(values, 0) if request.estimator == "poisson" else _scatter(plan, number, inputs, shape) ** 2
         parts = [part.reshape(-1, *shape) for part in (values, error, np.sqrt(error**2 + solution.variance * spread))]

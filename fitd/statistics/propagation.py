@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fitd.codes import Doubt
+from fitd.codes import LOST
 from fitd.models.derivatives import gradient
 from fitd.models.expression import Expr
 from fitd.models.interpret import evaluate
@@ -15,8 +15,6 @@ from fitd.models.interpret import evaluate
 if TYPE_CHECKING:
     from fitd.engine.solution import Solution
     from fitd.plan.parameters import Parameters
-
-LOST = int(Doubt.UNDETERMINED | Doubt.NO_EFFECT | Doubt.EVAPORATED)
 
 
 class Propagated(NamedTuple):
