@@ -27,7 +27,14 @@ class _Scatter:
         self._lower, self._upper = np.array(plan.values.lower[:n]), np.array(plan.values.upper[:n])
         self._centre = np.where(np.isnan(start), first.p, start)[:n]
         self._reach = np.where(first.p[:n] != 0, abs(first.p[:n]), 1.0)  # for a start of 0
-        self._drawn = 0
+        self._drawn, self._width = 0, 1.0
+
+    def learn(self, end: Solution, earlier: list[Solution]) -> None:
+        """Reach further after a descent into a known minimum, and less far after one that got lost."""
+        if not end.standing[1]:
+            self._width = max(0.85 * self._width, 1.0)
+        elif any(math.isclose(end.cost, other.cost, rel_tol=1e-5) for other in earlier[-50:]):
+            self._width = min(1.15 * self._width, 3.0)
 
     def _around(self, width: float) -> np.ndarray:
         normal = self._random.normal(size=len(self._centre))
@@ -54,7 +61,9 @@ class _Scatter:
         n, random = len(self._centre), self._random
         with np.errstate(all="ignore"):
             is_close = self._drawn % 8 == 3  # a frequency, or a line far from 0, needs small moves
-            point = self._around(10 ** random.uniform(-2.5, -0.7) if is_close else random.uniform(0.3, 1.2))
+            point = self._around(
+                10 ** random.uniform(-2.5, -0.7) if is_close else self._width * random.uniform(0.3, 1.2)
+            )
             if not is_close and random.random() < 0.75:
                 point = self._within(point)
         if self._drawn % 2 == 0 and n > 2:
@@ -95,7 +104,9 @@ def search(runner: Runner, ladder: Ladder, start: list[float], first: Solution) 
     for _ in range(plan.request.options.search or 0):
         if runner.stopped:
             break
-        ends.append(runner.solve(scouting, scatter.draw(best.p), brief=True))
+        end = runner.solve(scouting, scatter.draw(best.p), brief=True)
+        scatter.learn(end, ends)
+        ends.append(end)
         is_exact = best.standing[1] and best.r_squared == 1  # what is left of χ² is rounding
         if not is_exact and is_better(ends[-1].standing, best.standing):
             best = ends[-1]

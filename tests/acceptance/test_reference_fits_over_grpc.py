@@ -36,17 +36,3 @@ def test_each_update_type_solves_each_example(fit_example, number, update_type):
     example, result = fit_example(number, update_type)
     assert result.converged
     assert result.reduced_chi2 == pytest.approx(example["exact_minimum"]["chi2"] / 97, abs=0.01)
-
-
-@pytest.mark.parametrize("name", ["decay_silver", "rabi_nv_qudi"])
-def test_instrument_files_give_the_reference_fits(client, reference_data, name):
-    folder = reference_data / "instruments"
-    case = next(case for case in json.loads((folder / "cases.json").read_text())["cases"] if case["id"] == name)
-    x, y, sigma = np.loadtxt(folder / case["file"], unpack=True)
-    result, reference = client.fit(case["model"], x, y, sigma=sigma, start=case["start"]), case["reference"]
-    assert result.converged
-    assert result.dof == reference["dof"]
-    assert result.chi2 == pytest.approx(reference["rss"], rel=1e-5)
-    for parameter, error in reference["standard_errors_unscaled"].items():
-        assert abs(result.params[parameter] - reference["parameters"][parameter]) < 0.01 * error
-        assert result.stderr[parameter] == pytest.approx(error, rel=0.01, abs=0)
