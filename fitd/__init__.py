@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fitd.api import fit as fit
+    from fitd.api import fit_batch as fit_batch
     from fitd.arguments import data_set as data_set
+    from fitd.batch.result import BatchResult as BatchResult
     from fitd.client import Client as Client
     from fitd.errors import FitdError as FitdError
     from fitd.errors import InvalidRequest as InvalidRequest
@@ -23,6 +25,8 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "fit": "fitd.api",
+    "fit_batch": "fitd.api",
+    "BatchResult": "fitd.batch.result",
     "data_set": "fitd.arguments",
     "Client": "fitd.client",
     "FitdError": "fitd.errors",

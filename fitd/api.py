@@ -7,6 +7,10 @@ import math
 from typing import Any
 
 from fitd.arguments import as_variables, fit_request
+from fitd.batch.arguments import batch_request
+from fitd.batch.plan import make_batch_plan
+from fitd.batch.result import BatchResult
+from fitd.batch.solver import BatchSolver
 from fitd.engine import run
 from fitd.errors import FitdError
 from fitd.options import DEFAULT_OPTIONS, Options
@@ -53,6 +57,22 @@ def fit(model: Any, x: Any = None, y: Any = None, **keywords: Any) -> FitResult:
         level: the probability that bands and intervals cover; by default 0.6827.
     """
     return run(make_plan(fit_request(model, x, y, **keywords)))
+
+
+def fit_batch(model: Any, x: Any, y: Any, **keywords: Any) -> BatchResult:
+    """Fit one model to each row of y. A row that cannot be fitted is marked, and the others go on.
+
+    y: fits by points, or a stack of images, in any numeric type. x is shared.
+    sigma: as for one fit; or in y's shape; or of the shape (fits, 1).
+    start, bounds: as for one fit, where any value may be an array with an entry for each fit;
+        or matrices of fits by parameters.
+    chain: start each fit from the last converged result before it.
+    covariance: also return each fit's covariance matrix.
+
+    The other arguments are those of `fit`, without curves and profiles.
+    """
+    request, rows = batch_request(model, x, y, **keywords)
+    return BatchSolver(make_batch_plan(request, rows)).solve(rows)
 
 
 def curves_at(result: FitResult, x: Any, level: float | None) -> tuple[Curve, ...]:

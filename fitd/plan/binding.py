@@ -98,7 +98,8 @@ def bind(data: DataSet, start: PerParameter, registry: Registry, limits: Limits)
             found = {name: registry.find(name) for name in set(names)}
             if all(found.values()):
                 return _bind_parts(model, tuple(found[name] for name in names), roles, limits)
-            if variables is None and {"x", "t"}.isdisjoint(names) and (any(found.values()) or len(names) != started):
+            uses_x = variables is None and not {"x", "t"}.isdisjoint(names)
+            if not uses_x and (any(found.values()) or len(names) != started):
                 registry.get(next(name for name in names if not found[name]))  # raises, with the nearest name
     return _bind_formula(model, roles, limits)
 

@@ -139,6 +139,12 @@ def _order(
     return tuple(order)
 
 
+def parameter_names(
+    bindings: tuple[Binding, ...], tied: dict[str, str], start: PerParameter, limits: Limits
+) -> tuple[str, ...]:
+    return _order(bindings, tuple(tied.items()), tuple(start) if tied and isinstance(start, dict) else (), limits)
+
+
 def listed_names(order: tuple[str, ...], values: PerParameter, tied: dict[str, str]) -> tuple[str, ...]:
     """The parameters that a list of values stands for: all of them, or those that are not tied."""
     return tuple(name for name in order if name not in tied) if tied and len(values) != len(order) else order
@@ -146,7 +152,7 @@ def listed_names(order: tuple[str, ...], values: PerParameter, tied: dict[str, s
 
 def arrange(request: FitRequest, bindings: tuple[Binding, ...], limits: Limits) -> Parameters:
     ties, start = tuple(request.tied.items()), request.start
-    order = _order(bindings, ties, tuple(start) if ties and isinstance(start, dict) else (), limits)
+    order = parameter_names(bindings, request.tied, start, limits)
     start = by_name(start, listed_names(order, start, request.tied), "start", one_serves_all=False)
     fixed = request.fixed
     if request.lower or request.upper or request.dp or any(binding.bounds for binding in bindings):

@@ -32,14 +32,16 @@ def chi2_probability(plan: Plan, solution: Solution) -> float:
     if solution.dof <= 0 or not follows_chi2(plan):
         return math.nan
     if plan.request.estimator == "poisson":
-        return _deviance_probability(plan, solution)
+        assembly = Assembly(plan)
+        residuals = assembly.residuals(solution.p)
+        return float(deviance_probability(residuals + assembly.observed[: len(residuals)], solution.cost, solution.dof))
     return float(special().chdtrc(solution.dof, solution.cost))
 
 
 @functools.cache
 def _deviance_moments() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mean and variance of one bin's deviance, over the logarithm of its rate."""
-    rates, counts = np.geomspace(1e-8, 300, 240)[:, None], np.arange(500)
+    rates, counts = np.geomspace(1e-8, 300, 600)[:, None], np.arange(500)
     functions = special()
     chances = np.exp(functions.xlogy(counts, rates) - rates - functions.gammaln(counts + 1))
     deviances = 2 * (rates - counts + functions.xlogy(counts, counts / rates))
@@ -47,16 +49,16 @@ def _deviance_moments() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.log(rates[:, 0]), means, (chances * deviances**2).sum(axis=1) - means**2
 
 
-def _deviance_probability(plan: Plan, solution: Solution) -> float:
-    """With few counts a bin's deviance is not χ²(1), so a scaled χ² is matched to the sum's mean and variance."""
-    assembly = Assembly(plan)
-    residuals = assembly.residuals(solution.p)
-    rates = np.log(np.maximum(residuals + assembly.observed[: len(residuals)], 1e-300))
+def deviance_probability(rates: np.ndarray, deviance: Any, dof: Any) -> Any:
+    """With few counts a bin's deviance is not χ²(1), so a scaled χ² is matched to the sum's mean and variance.
+
+    The last axis of `rates` counts the bins.
+    """
     grid, means, variances = _deviance_moments()
-    share = min(solution.dof / len(rates), 1.0)
-    mean = share * np.interp(rates, grid, means, right=1.0).sum()
-    variance = share * np.interp(rates, grid, variances, right=2.0).sum()
-    return float(special().chdtrc(2 * mean**2 / variance, solution.cost * 2 * mean / variance))
+    nearest = (np.log(np.fmax(rates, 1e-300)) - grid[0]) / (grid[1] - grid[0]) + 0.5
+    places, share = nearest.clip(0, len(grid) - 1).astype(np.intp), np.minimum(dof / rates.shape[-1], 1.0)
+    mean, variance = share * means[places].sum(axis=-1), share * variances[places].sum(axis=-1)
+    return special().chdtrc(2 * mean**2 / variance, deviance * 2 * mean / variance)
 
 
 def information_criteria(plan: Plan, solution: Solution) -> tuple[float, float]:
