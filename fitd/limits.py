@@ -12,7 +12,7 @@ def _limit(default: int, meaning: str) -> Any:
     return field(default=default, metadata={"help": meaning})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # hashed by identity, as it is in the key of every cache
 class Limits:
     """What one fit may ask for. The service takes each as a flag."""
 

@@ -69,6 +69,13 @@ class Options:
     search: int | None = _option(int, "Also fit from this many scattered starts, and keep the best.", most=2**31 - 1)
     seed: int | None = _option(int, "Seed of the search.", most=2**31 - 1)
 
+    def __hash__(self) -> int:
+        return (
+            0
+            if self is DEFAULT_OPTIONS
+            else hash(tuple(value for value in vars(self).values() if value is not None) or 0)
+        )
+
     def __post_init__(self) -> None:
         for option in fields(self):
             value = getattr(self, option.name)

@@ -44,7 +44,7 @@ class CompiledBatch:
         template = self._template = plan.template
         self._plan, self._problem = plan, Problem(template)
         self._ladder = ladder_of(self._problem)
-        self._problem.workspace.fit.work.history_capacity = 0
+        self._problem.workspace.work.history_capacity = 0
         rows = template.rows[0]
         weight = stacked(rows.root_weight, len(rows.y), rows.is_complex)
         self._weight = np.ascontiguousarray(np.broadcast_to(weight, (1, rows.n_residuals)), float)

@@ -105,6 +105,7 @@ def run(plan: Plan, monitor: Monitor | None = None, checkpoint: bytes | None = N
         with np.errstate(all="ignore"):
             solution, fields = _extras(runner, solution, warnings)
     result = make_result(plan, solution, runner.done, warnings, minima=minima, **fields)
-    if plan.verbosity:
+    runner.problem.workspace.give_back()
+    if plan.gavin and plan.verbosity:
         log.info("%s", result.message)
     return result

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,19 +37,19 @@ class Problem:
         is_plain = len(request.data) == 1 and data.response is None and data.data_covariance is None
         self.is_compiled = is_plain and not (plan.values.priors or plan.bindings[0].functions)
         linear = self._compile(kind) if self.is_compiled else self._assemble(kind)
-        workspace, parameters = self.workspace, plan.parameters
-        workspace.fit.problem.absolute_sigma = plan.absolute_sigma
-        if linear:
-            workspace.vector("problem.linear", len(linear))[:] = [parameters.place[name] for name in linear]
-        workspace.vector("problem.dp", len(parameters.vector) or 1)[:] = plan.values.dp or np.nan
+        workspace, place = self.workspace, plan.parameters.place
+        workspace.problem.absolute_sigma = plan.absolute_sigma
+        workspace.linear[:] = [place[name] for name in linear]
+        workspace.dp.fill(math.nan)
+        if plan.values.dp:
+            workspace.dp[: len(plan.values.dp)] = plan.values.dp
 
-    def _allocate(self, kind: str, linear: tuple[str, ...], m: int, n_columns: int, whole: bool) -> np.ndarray:
+    def _allocate(self, kind: str, linear: tuple[str, ...], m: int, n_columns: int, whole: bool) -> list[np.ndarray]:
         parameters = self.plan.parameters
         n_values = len(parameters.vector) + len(self.constants)
-        self.workspace = Workspace(
-            Shape(len(parameters.free), n_values, len(linear), m, 2 + n_columns, kind != "linear", whole)
-        )
-        return self.workspace.matrix("problem.data")
+        shape = Shape(len(parameters.free), n_values, len(linear), m, 2 + n_columns, kind != "linear", whole)
+        self.workspace = Workspace.borrow(shape)
+        return self.workspace.data
 
     def _compile(self, kind: str) -> tuple[str, ...]:
         """One formula: the loop calls its kernels directly."""
@@ -64,11 +65,12 @@ class Problem:
             plan.gavin or options.differences or options.broyden or options.broyden_rank or options.broyden_refresh
         )
         data = self._allocate(kind, parameters.linear, m, len(columns), by_differences)
-        data[0, :m] = stacked(rows.y, size, rows.is_complex)
-        data[1, :m] = stacked(rows.root_weight, size, rows.is_complex)
+        data[0][...] = stacked(rows.y, size, rows.is_complex)
+        data[1][...] = stacked(rows.root_weight, size, rows.is_complex)
         for row, values in enumerate(columns.values(), 2):
-            data[row, :m], data[row, m:] = values, values[-1]
-        problem = self.workspace.fit.problem
+            data[row][...] = values
+            self.workspace.padding[row].fill(values[-1])
+        problem = self.workspace.problem
         problem.values, problem.jacobian, problem.basis = kernels.addresses
         return parameters.linear
 
@@ -79,21 +81,20 @@ class Problem:
         self.has_derivatives = assembly.has_derivatives
         linear = parameters.linear if assembly.has_derivatives else ()
         data = self._allocate(kind, linear, len(assembly.observed), 0, True)
-        data[0, : len(assembly.observed)], data[1, : len(assembly.observed)] = assembly.observed, assembly.weight
+        data[0][...], data[1][...] = assembly.observed, assembly.weight
         wanted = ((), True), (parameters.free, True), (linear, False)
         self._alive = [SOURCE(_Source(self, assembly, *each)) for each in wanted]
         addresses = [ctypes.cast(source, ctypes.c_void_p).value for source in self._alive]
-        problem = self.workspace.fit.problem
+        problem = self.workspace.problem
         problem.values, problem.basis = addresses[0], addresses[2]
         problem.jacobian = addresses[1] if assembly.has_derivatives else 0
         return linear
 
     def place(self, start: Any, lower: Any, upper: Any) -> None:
         """Set the start and the bounds, each in the order of the plan's vector."""
-        vector, size = self.workspace.vector, len(lower)
-        vector("problem.start", size + len(self.constants))[:] = [*start, *self.constants]
-        vector("problem.lower", size)[:] = lower
-        vector("problem.upper", size)[:] = upper
+        workspace, size = self.workspace, len(lower)
+        workspace.start_values[...] = [*start, *self.constants]
+        workspace.lower[:size], workspace.upper[:size] = lower, upper
 
 
 class _Source:
@@ -110,11 +111,11 @@ class _Source:
             try:
                 assembly.fill(workspace.view(p, 1, workspace.shape.n_values)[0], self._names, self._with_loss, rows)
             except OutOfRange:
-                if workspace.fit.state.n_evaluations <= 1:
+                if workspace.state.n_evaluations <= 1:
                     raise
                 rows[:, : workspace.shape.m] = np.nan
             rows[:, workspace.shape.m :] = 0.0
-            problem = workspace.fit.problem
+            problem = workspace.problem
             problem.precision = max(problem.precision, assembly.precision)
         except BaseException as error:
             self._problem.failure = error

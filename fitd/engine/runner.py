@@ -52,7 +52,7 @@ class Runner:
     def checkpoint(self) -> bytes:
         self._history = [self._joined_history()]
         extra = {"history": self._history[0], "seconds": np.array(perf_counter() - self._began)}
-        return checkpoints.pack(self.problem.workspace.state() | pack_solutions(self.done) | extra)
+        return checkpoints.pack(self.problem.workspace.saved_state() | pack_solutions(self.done) | extra)
 
     def resume(self, checkpoint: bytes) -> None:
         """Raises ValueError or KeyError, and changes nothing, if the checkpoint is damaged."""
@@ -82,7 +82,7 @@ class Runner:
 
     def _run(self) -> None:
         workspace = self.problem.workspace
-        state = workspace.fit.state
+        state = workspace.state
         if self._state is None:
             self._history = []
             workspace.start()
@@ -100,7 +100,7 @@ class Runner:
                 self.stopped |= bool(self._monitor(self))
                 self._looked = perf_counter()
             self.stopped |= limit is not None and now - self._began >= limit
-            if state.stop != Stop.RUNNING:
+            if state.stop:
                 break
             if self.stopped:
                 state.stop, state.stop_value, state.stop_threshold = (

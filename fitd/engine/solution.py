@@ -41,18 +41,17 @@ class Solution(NamedTuple):
 
     @classmethod
     def of(cls, workspace: Workspace, size: int, history: np.ndarray | None) -> Solution:
-        state, outcome, n = workspace.fit.state, workspace.fit.outcome, workspace.shape.n
-        covariance = workspace.matrix("outcome.covariance")[:, :n]
+        state, outcome = workspace.state, workspace.outcome
         brief = history is None
         return cls(
-            workspace.vector("state.p", size).copy(),
+            workspace.p[:size].copy(),
             state.cost,
             bool(outcome.converged),
             state.stop,
             state.stop_value,
             state.stop_threshold,
             outcome.doubts,
-            workspace.vector("state.doubts", n).copy(),
+            workspace.doubts.copy(),
             outcome.dof,
             outcome.offset,
             outcome.r_squared,
@@ -62,10 +61,10 @@ class Solution(NamedTuple):
             state.n_jacobians,
             state.n_difference_jacobians,
             state.n_broyden_updates,
-            np.sqrt(covariance.diagonal()),
-            _NOTHING if brief else covariance.copy(),
-            _NOTHING if brief else workspace.matrix("state.free.upper").copy(),
-            workspace.vector("state.free.pivots", n).copy(),
+            np.sqrt(workspace.variances),
+            _NOTHING if brief else workspace.covariance.copy(),
+            _NOTHING if brief else workspace.factor.copy(),
+            workspace.pivots.copy(),
             _NOTHING if history is None else history,
         )
 

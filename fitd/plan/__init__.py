@@ -18,6 +18,9 @@ from fitd.request import ESTIMATORS, LOSSES, NAN_POLICIES, FitRequest
 from fitd.solver.presets import gavin_opts
 
 
+_CHOICES = ("estimator", ESTIMATORS), ("loss", LOSSES), ("nan_policy", NAN_POLICIES)
+
+
 @dataclass(slots=True)
 class Plan:
     """A request that can be fitted."""
@@ -90,7 +93,7 @@ def make_plan(
 
 
 def _check_choices(request: FitRequest, limits: Limits) -> None:
-    for field, choices in ("estimator", ESTIMATORS), ("loss", LOSSES), ("nan_policy", NAN_POLICIES):
+    for field, choices in _CHOICES:
         if (choice := getattr(request, field)) not in choices:
             raise InvalidRequest(f"{field}: {choice[:60]!r} is unknown; {suggest(choice, choices)}", field)
     if request.loss != "linear" and request.estimator == "poisson":

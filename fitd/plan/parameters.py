@@ -155,7 +155,7 @@ def arrange(request: FitRequest, bindings: tuple[Binding, ...], limits: Limits) 
     order = parameter_names(bindings, request.tied, start, limits)
     start = by_name(start, listed_names(order, start, request.tied), "start", one_serves_all=False)
     fixed = request.fixed
-    if request.lower or request.upper or request.dp or any(binding.bounds for binding in bindings):
+    if request.lower or request.upper or request.dp or len(bindings) > 1 or bindings[0].bounds:
         lower = {name: ends[0] for name, ends in _model_bounds(bindings).items()}
         upper = {name: ends[1] for name, ends in _model_bounds(bindings).items()}
         lower |= by_name(request.lower, listed_names(order, request.lower, request.tied), "bounds")

@@ -222,7 +222,9 @@ def make_rows(data: DataSet, binding: Binding, request: FitRequest, limits: Limi
         _check_response(data, binding, columns, shape)
 
     keep = _chosen(data, inputs, columns, shape) if data.include or data.exclude else True
-    checked = {"y": y} | {_field(name, data): values for name, values in columns.items()}
+    checked = {"y": y}
+    for name, values in columns.items():
+        checked[_field(name, data)] = values
     if spread is not None and spread.ndim:
         checked[field] = spread
     missing = _missing(checked, keep, request)

@@ -18,6 +18,9 @@ HISTORY_WIDTH = 10  # columns before the parameters
 _HISTORY_ROWS = 48
 _BLOCK = 256  # rows; with ten parameters, they stay in the first-level cache
 _KEPT_CELLS = 32_768  # a Jacobian up to this size is kept whole
+_SPARE_WORDS, _MOST_SPARE = 100_000, 16
+_START, _ADVANCE, _FINISH = int(Action.START), int(Action.ADVANCE), int(Action.FINISH)
+_spare: dict[Shape, Workspace] = {}
 _FIT = c_type(Fit)
 _WORDS = {name: word for name, _, word in leaves(Fit)}
 _STATE = [(name, kind) for name, kind, _ in leaves(State, "state.")]
@@ -91,19 +94,49 @@ def _map(shape: Shape) -> _Map:
 
 
 class Workspace:
-    """`fit` is the struct; `vector` and `matrix` give what a field points to, by its dotted name."""
+    """`fit` is the struct; `vector` and `matrix` give what a field points to, by its dotted name.
 
-    __slots__ = ("_address", "_ladder", "_memory", "_places", "_solver", "fit", "shape")
+    The parts that every fit touches have attributes, made once: a small fit takes less time than making them.
+    """
 
     def __init__(self, shape: Shape) -> None:
         size, header, is_address, self._places = _map(shape)
         memory = np.zeros(size + LANES)
-        address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))
-        skipped = -address % 64  # a lane that straddles two cache lines loads at half the speed
-        self.shape, self._address, self._memory = shape, address + skipped, memory[skipped // 8 :]
+        skipped = -memory.ctypes.data % 64  # a lane that straddles two cache lines loads at half the speed
+        self.shape, self._address, self._memory = shape, memory.ctypes.data + skipped, memory[skipped // 8 :]
         np.add(header, is_address * self._address, self._memory[: len(header)].view(np.int64))
         self.fit: Any = _FIT.from_address(self._address)
+        self.problem, self.state, self.work, self.outcome = (
+            self.fit.problem,
+            self.fit.state,
+            self.fit.work,
+            self.fit.outcome,
+        )
+        n, vector = shape.n, self.vector
+        self.data = [row[: shape.m] for row in self.matrix("problem.data")]
+        self.padding = [row[shape.m :] for row in self.matrix("problem.data")]
+        self.start_values, self.p = vector("problem.start", shape.n_values), vector("state.p", shape.n_values)
+        self.lower, self.upper, self.dp = (
+            vector(f"problem.{name}", shape.n_values) for name in ("lower", "upper", "dp")
+        )
+        self.linear, self.doubts = vector("problem.linear", shape.n_linear), vector("state.doubts", n)
+        self.covariance, self.factor = self.matrix("outcome.covariance")[:, :n], self.matrix("state.free.upper")
+        self.variances, self.pivots = self.covariance.diagonal(), vector("state.free.pivots", n)
+        self._history = self.matrix("work.history")[:, : HISTORY_WIDTH + n]
+        self._ladder: Ladder | None = None
         self._solver = library.entry_point()
+
+    @classmethod
+    def borrow(cls, shape: Shape) -> Workspace:
+        """One that an earlier fit gave back, or else a new one. A run starts from nothing that the last one left."""
+        return _spare.pop(shape, None) or cls(shape)
+
+    def give_back(self) -> None:
+        if len(self._memory) <= _SPARE_WORDS:
+            if len(_spare) >= _MOST_SPARE:
+                _spare.clear()
+            self.problem.precision = EPSILON
+            _spare[self.shape] = self
 
     def vector(self, name: str, size: int) -> np.ndarray:
         first = self._places[name][0]
@@ -120,29 +153,29 @@ class Workspace:
         return self._memory[first : first + rows * stride].reshape(rows, stride)
 
     def use(self, ladder: Ladder) -> None:
-        self._ladder = ladder  # keeps its strategies alive
-        self.fit.settings = ladder.settings
+        if ladder is not self._ladder:
+            self._ladder = ladder  # keeps its strategies alive
+            self.fit.settings = ladder.settings
 
     def start(self) -> None:
-        self._solver(Action.START, self._address, 0, 0)
+        self._solver(_START, self._address, 0, 0)
 
     def advance(self, budget: int) -> None:
-        self._solver(Action.ADVANCE, self._address, budget, 0)
+        self._solver(_ADVANCE, self._address, budget, 0)
 
     def finish(self) -> None:
-        self._solver(Action.FINISH, self._address, 0, 0)
+        self._solver(_FINISH, self._address, 0, 0)
 
     def solve_batch(self, batch: Any) -> None:
         self._solver(Action.BATCH, self._address, 0, ctypes.addressof(batch))
 
     def take_history(self) -> np.ndarray:
         """The rows since the last call."""
-        work = self.fit.work
-        rows = self.matrix("work.history")[: work.history_size, : HISTORY_WIDTH + self.shape.n].copy()
-        work.history_size = 0
+        rows = self._history[: self.work.history_size].copy()
+        self.work.history_size = 0
         return rows
 
-    def state(self) -> dict[str, np.ndarray]:
+    def saved_state(self) -> dict[str, np.ndarray]:
         """The state by field. The arrays are views, good until the next iteration."""
         fields = {"problem.precision": self._memory[_WORDS["problem.precision"] :][:1]}
         for name, kind in _STATE:
@@ -153,18 +186,19 @@ class Workspace:
             else:
                 word = self._memory[_WORDS[name] :][:1]
                 fields[name] = word if kind is float else word.view(np.int64)
-        if self.fit.problem.block < self.fit.problem.padded:
+        if self.problem.block < self.problem.padded:
             del fields["state.rows"]  # one block's, which the next pass overwrites
         return fields
 
     def check(self, saved: dict[str, np.ndarray]) -> None:
         """Raises ValueError unless the state is one of a problem of this shape."""
-        for name, field in self.state().items():
+        for name, field in self.saved_state().items():
             if name not in saved or saved[name].shape != field.shape:
                 raise ValueError(f"it is of another fit: {name} differs")
 
     def restore(self, saved: dict[str, np.ndarray]) -> None:
-        for name, field in self.state().items():
+        for name, field in self.saved_state().items():
             field[...] = saved[name]
-        state = self.fit.state
-        state.attempt = min(state.attempt, self.fit.settings.n_strategies - 1)  # another release's ladder may differ
+        self.state.attempt = min(
+            self.state.attempt, self.fit.settings.n_strategies - 1
+        )  # another release's ladder may differ
