@@ -1,6 +1,16 @@
 """The models that every registry has."""
 
-from fitd.models.builtin import gavin
+from fitd.models.builtin import backgrounds, decays, electrical, gavin, images, oscillations, peaks, responses, steps
 from fitd.models.definition import Model
 
-BUILTINS: dict[str, Model] = {model.name: model for model in gavin.MODELS}
+BUILTINS: dict[str, Model] = {
+    **peaks.MODELS,
+    **backgrounds.MODELS,
+    **decays.MODELS,
+    **oscillations.MODELS,
+    **steps.MODELS,
+    **responses.MODELS,
+    **images.MODELS,
+    **electrical.MODELS,
+    **{model.name: model for model in gavin.MODELS},
+}

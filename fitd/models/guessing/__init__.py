@@ -1,0 +1,1 @@
+"""Tools that guess starts from data, with numpy alone."""
