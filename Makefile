@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
 
-.PHONY: setup demo test accuracy lint stubs check-stubs
+.PHONY: setup demo test accuracy docs lint stubs check-stubs
 
 setup: .venv/.installed
 
@@ -23,6 +23,9 @@ test: setup
 accuracy: setup
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)
 	$(BIN)/python -m benchmarks.strategies $(ARGS)
+
+docs: setup
+	$(BIN)/python -m docs.models_page
 
 lint: setup check-stubs
 	$(BIN)/ruff check .

@@ -12,5 +12,5 @@ BUILTINS: dict[str, Model] = {
     **responses.MODELS,
     **images.MODELS,
     **electrical.MODELS,
-    **{model.name: model for model in gavin.MODELS},
+    **gavin.MODELS,
 }
