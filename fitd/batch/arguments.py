@@ -67,7 +67,7 @@ def batch_request(
     rows = BatchRows(y.reshape(len(y), -1))
     if keywords.get("sigma") is not None:
         keywords["sigma"], rows.sigma = _split_sigma(keywords["sigma"], y.shape)
-    if np.ndim(keywords.get("weight")) == y.ndim:
+    if np.ndim(keywords.get("weight", 0)) == y.ndim:
         raise InvalidRequest("weight is shared by all fits; for errors that differ between them, use sigma", "weight")
     keywords["start"], rows.start = _split(keywords.get("start"), len(y), "start", math.nan)
     if keywords.get("bounds") is not None:

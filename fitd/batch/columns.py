@@ -97,7 +97,7 @@ def fill_in(
     places = [parameters.names.index(name) for name in (*parameters.vector, *parameters.tied)]
     out.values[:, places], out.errors[:, places], out.parameter_warning_bits[:, places[:n]] = values, errors, doubts
     if out.covariance is not None:
-        out.covariance[:, *np.ix_(places, places)] = _covariance(plan, raw, slopes[:, :tied], errors)
+        out.covariance[:, np.array(places)[:, None], places] = _covariance(plan, raw, slopes[:, :tied], errors)
     if plan.rows[0].is_complex:
         out.r_squared[:] = 1 - out.chi2 / _variation_by_part(observed, weight)
     if follows_chi2(plan):

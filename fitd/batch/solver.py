@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import logging
 from collections.abc import Callable
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +36,11 @@ def _suits_the_loop(plan: BatchPlan) -> bool:
     return not (in_python or in_stages or guess_differs or data.data_covariance is not None)
 
 
+def _tell(monitor: Callable[[int], object], done: int, _: object) -> None:
+    """Within one long fit, too, the batch can be abandoned."""
+    monitor(done)
+
+
 class BatchSolver:
     """Rows may come in several calls. In a chain, `previous` holds the last converged fit's values."""
 
@@ -54,9 +61,7 @@ class BatchSolver:
             span, began = slice(first, first + size), perf_counter()
             slab = result[span]
             slab.n_difference_jacobians = slab.n_broyden_updates = 0
-            self._solve_slab(
-                rows[span], slab, None if monitor is None else (lambda _, done=first: monitor(done) and None)
-            )
+            self._solve_slab(rows[span], slab, monitor and functools.partial(_tell, monitor, first))
             result.n_difference_jacobians += slab.n_difference_jacobians
             result.n_broyden_updates += slab.n_broyden_updates
             first, now = min(span.stop, len(rows)), perf_counter()
@@ -66,7 +71,7 @@ class BatchSolver:
                 looked = perf_counter()
         return result
 
-    def _solve_slab(self, rows: BatchRows, out: BatchResult, monitor: Callable[..., None] | None) -> None:
+    def _solve_slab(self, rows: BatchRows, out: BatchResult, monitor: Any) -> None:
         chain = self._plan.request.chain
         left = np.arange(len(rows)) if self._compiled is None else self._compiled.solve(rows, out, self.previous)
         if chain and len(left) < len(rows) and out.converged.any():
@@ -76,7 +81,7 @@ class BatchSolver:
             if chain and out.converged[row]:
                 self.previous = out.values[row].copy()
 
-    def _solve_alone(self, rows: BatchRows, row: int, out: BatchResult, monitor: Callable[..., None] | None) -> None:
+    def _solve_alone(self, rows: BatchRows, row: int, out: BatchResult, monitor: Any) -> None:
         template = self._plan.template
         try:
             plan = make_plan(self._plan.row_request(rows, row), template.registry, template.limits)

@@ -14,7 +14,6 @@ from fitd.models.derivatives import gradient
 from fitd.models.expression import Expr, symbol, symbols
 from fitd.models.interpret import evaluate
 from fitd.plan import Plan
-from fitd.plan.binding import shift_name
 from fitd.plan.rows import Rows
 
 
@@ -30,7 +29,7 @@ def evaluator_of(plan: Plan, number: int, every_point: bool = False, for_solver:
         return make(binding, points)
     from fitd.engine.convolution import Convolved  # SciPy takes a while to load
 
-    return Convolved(plan.parameters, binding, points, data.response, shift_name(data), make)
+    return Convolved(plan.parameters, binding, points, data.response, make)
 
 
 class Block:

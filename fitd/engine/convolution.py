@@ -44,7 +44,6 @@ class Convolved:
         binding: Binding,
         points: Points,
         response: np.ndarray,
-        shift: str,
         evaluator_at: Callable[[Binding, Points], Evaluator],
     ) -> None:
         (variable,), size = binding.variables, len(response)
@@ -53,7 +52,7 @@ class Convolved:
         lags = Points.spanning(binding, points.inputs | {variable: self._step * self._bins}, (size,), points.is_complex)
         self._signal, self._background = (evaluator_at(part, lags) for part in _signal_and_background(binding))
         self._response = PchipInterpolator(self._bins, response / response.sum())  # smooth, and never below its data
-        self._shift: Expr = parameters.tied.get(shift, symbol(shift))
+        self._shift: Expr = parameters.tied.get(binding.shift, symbol(binding.shift))
         self._vector, self._chosen = parameters.vector, slice(None) if points.index is None else points.index
         self._length = scipy.fft.next_fast_len(2 * size, real=True)
         self.has_derivatives = self._signal.has_derivatives

@@ -17,7 +17,6 @@ from fitd.plan.values import Values, read_values
 from fitd.request import ESTIMATORS, LOSSES, NAN_POLICIES, FitRequest
 from fitd.solver.presets import gavin_opts
 
-
 _CHOICES = ("estimator", ESTIMATORS), ("loss", LOSSES), ("nan_policy", NAN_POLICIES)
 
 

@@ -18,7 +18,6 @@ from fitd.models.registry import Model, Registry, parameter_order
 from fitd.plan.functions import model_of_function
 from fitd.request import DataSet, PerParameter
 
-SHIFT = "shift"  # the parameter that moves an instrument's response along x
 _NAME = re.compile(r"[^\W\d]\w*")
 _NAMES_ONLY = re.compile(r"[\s(]*[^\W\d]\w*(?:[\s)]*[-+*/][\s(]*[^\W\d]\w*)*[\s)]*")
 
@@ -51,6 +50,7 @@ class Binding:
     defaults: dict[str, float] = field(default_factory=dict)
     bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
     derived: dict[str, Expr] = field(default_factory=dict)
+    shift: str = ""  # the parameter that moves an instrument's response along x
 
     @functools.cached_property
     def functions(self) -> tuple[Part, ...]:
@@ -104,33 +104,18 @@ def bind(data: DataSet, start: PerParameter, registry: Registry, limits: Limits)
     return _bind_formula(model, roles, limits)
 
 
-def _renamed(own: Iterable[str], roles: _Roles) -> dict[str, str]:
-    """Each parameter's name in the fit."""
+def _renamed(own: Iterable[str], roles: _Roles) -> tuple[dict[str, str], tuple[str, ...], str]:
+    """Each of the model's parameters by its name in the fit; the fit's parameters; and the response's shift, if any."""
     names = {name: name for name in own}
-    if roles.has_response:
-        if SHIFT in names:
-            raise InvalidRequest(f"model: with a response, {SHIFT!r} is the response's own parameter", "model")
-        names[SHIFT] = SHIFT
+    shift = ("response_shift" if "shift" in names else "shift") if roles.has_response else ""
+    every = names | ({shift: shift} if shift else {})
     for old, new in roles.rename:
-        if old not in names:
-            raise InvalidRequest(f"rename: {old!r} is not a parameter; {suggest(old, names)}", "rename")
+        if old not in every:
+            raise InvalidRequest(f"rename: {old!r} is not a parameter; {suggest(old, every)}", "rename")
         if not new.isidentifier():
             raise InvalidRequest(f"rename: {new[:60]!r} is not a name of letters, digits and underscores", "rename")
-        if old == SHIFT and roles.has_response:
-            continue
-        names[old] = new
-    return names
-
-
-def shift_name(data: DataSet) -> str:
-    return data.rename.get(SHIFT, SHIFT)
-
-
-def _fit_names(names: dict[str, str], roles: _Roles) -> tuple[tuple[str, ...], dict[str, float]]:
-    """The fit's parameters in order, and the default of the response's shift."""
-    shift = {dict(roles.rename).get(SHIFT, SHIFT): 0.0} if roles.has_response else {}
-    own = [new for old, new in names.items() if not (shift and old == SHIFT)]
-    return tuple(dict.fromkeys([*own, *shift])), shift
+        every[old] = new
+    return {name: every[name] for name in names}, tuple(dict.fromkeys(every.values())), every.get(shift, "")
 
 
 def _check_constants(roles: _Roles, known: Iterable[str]) -> None:
@@ -152,7 +137,7 @@ def _bind_formula(text: str, roles: _Roles, limits: Limits) -> Binding:
         unnamed = [name for name in ("x", "t") if name in names and name not in (*roles.constants, *started)]
         variables = tuple(unnamed[:1]) if roles.has_x else ()
     inputs = (*variables, *roles.constants)
-    renamed = _renamed(parameter_order([name for name in names if name not in inputs]), roles)
+    renamed, parameters, shift = _renamed(parameter_order([name for name in names if name not in inputs]), roles)
     for name, new in renamed.items():
         if name in BUILTINS and new not in started and not (isinstance(roles.started, int) and roles.started):
             raise InvalidRequest(
@@ -167,8 +152,8 @@ def _bind_formula(text: str, roles: _Roles, limits: Limits) -> Binding:
     if not roles.has_x and "x" in renamed and "x" not in started and not isinstance(roles.started, int):
         raise InvalidRequest("x is missing: the formula uses it", "x")
     meaning = {name: symbol(input_symbol(name)) for name in inputs} | {old: symbol(new) for old, new in renamed.items()}
-    parameters, defaults = _fit_names(renamed, roles)
-    return Binding(text, "formula", variables, parameters, substitute(expr, meaning), defaults=defaults)
+    defaults = {shift: 0.0} if shift else {}
+    return Binding(text, "formula", variables, parameters, substitute(expr, meaning), defaults=defaults, shift=shift)
 
 
 @functools.lru_cache(maxsize=32)
@@ -206,8 +191,10 @@ def _bind_parts(text: str, models: tuple[Model, ...], roles: _Roles, limits: Lim
     _check_constants(roles, [name for model in models for name in model.parameters])
     prefixes = _prefixes(models, roles.constants)
     own = [[name for name in model.parameters if name not in roles.constants] for model in models]
-    renamed = _renamed([prefix + name for prefix, names in zip(prefixes, own, strict=True) for name in names], roles)
-    parameters, defaults = _fit_names(renamed, roles)
+    renamed, parameters, shift = _renamed(
+        [prefix + name for prefix, names in zip(prefixes, own, strict=True) for name in names], roles
+    )
+    defaults = {shift: 0.0} if shift else {}
     parts, formulas, derived = [], {}, {}
     bounds: dict[str, tuple[float, float]] = {}
     variables: dict[str, None] = {}
@@ -236,5 +223,5 @@ def _bind_parts(text: str, models: tuple[Model, ...], roles: _Roles, limits: Lim
     label = models[0].name if len(models) == 1 else "composite"
     expr = substitute(combination, formulas)
     return Binding(
-        text, label, tuple(variables), parameters, expr, tuple(parts), combination, defaults, bounds, derived
+        text, label, tuple(variables), parameters, expr, tuple(parts), combination, defaults, bounds, derived, shift
     )

@@ -11,8 +11,8 @@ from typing import Any
 from fitd.errors import InvalidRequest, name_all, suggest
 from fitd.limits import Limits
 from fitd.models.complex_parts import split
-from fitd.models.derivatives import linear_parameters
-from fitd.models.expression import Expr, substitute, symbol, symbols
+from fitd.models.derivatives import gradient, linear_parameters
+from fitd.models.expression import Expr, size, substitute, symbol, symbols
 from fitd.models.formula import parse
 from fitd.plan.binding import Binding, input_symbol
 from fitd.request import FitRequest, PerParameter
@@ -40,6 +40,7 @@ class Parameters:
     tied: dict[str, Expr]  # by component
     derived: dict[str, Expr]
     meaning: dict[str, Expr]  # of each parameter that is complex or tied
+    limits: Limits
     _models: dict[Any, Expr] = field(default_factory=dict)
 
     @functools.cached_property
@@ -81,8 +82,9 @@ class Parameters:
         """The binding's formula in the vector's components."""
         if (binding, complex_inputs) not in self._models:
             inputs = {input_symbol(name): complex_symbol(input_symbol(name)) for name in complex_inputs}
-            expr = self._models[binding, complex_inputs] = substitute(binding.expr, self.meaning | inputs)
-            split(expr)  # refuses a function that has no complex form
+            expr = substitute(binding.expr, self.meaning | inputs)
+            _check_cost(split(expr), self.free, self.limits, "model")
+            self._models[binding, complex_inputs] = expr
         return self._models[binding, complex_inputs]
 
     def check_kind(self, binding: Binding, is_complex: bool, complex_inputs: tuple[str, ...], has_y: bool) -> None:
@@ -95,6 +97,14 @@ class Parameters:
             )
         remedy = "pass y as complex numbers" if has_y else "pass y as complex zeros"
         raise InvalidRequest(f"the model is complex but y is real; {remedy}, or fit abs(...) or real(...)", "model")
+
+
+def _check_cost(exprs: Iterable[Expr], free: tuple[str, ...], limits: Limits, field: str) -> None:
+    operations = 0
+    for expr in exprs:
+        limits.check("max_formula_operations", operations + size(expr), "operations", field)
+        operations += size(expr, *gradient(expr, sorted(symbols(expr).intersection(free))))
+        limits.check("max_formula_operations", operations, "operations, with the derivatives,", field)
 
 
 def _model_bounds(bindings: tuple[Binding, ...]) -> dict[str, tuple[float, float]]:
@@ -130,6 +140,7 @@ def _order(
     bindings: tuple[Binding, ...], ties: tuple[tuple[str, str], ...], started: Any, limits: Limits
 ) -> tuple[str, ...]:
     """The models' parameters, and then those that only ties use."""
+    limits.check("max_parameters", len(ties), "ties", "tied")
     order = dict.fromkeys(name for binding in bindings for name in binding.parameters)
     used = [name for tied, text in ties for name in parse(text, f"tied[{tied!r}]", limits).names]
     order |= dict.fromkeys(name for name in used if name in started or name in dict(ties))
@@ -191,6 +202,7 @@ def _arrange(
     derived: tuple[tuple[str, str], ...],
     limits: Limits,
 ) -> Parameters:
+    limits.check("max_parameters", len(derived), "quantities", "derived")
     meaning = {name: complex_symbol(name) for name in is_complex}
     _resolve_ties(dict(ties), meaning, limits)
     components: dict[str, tuple[str, ...]]
@@ -220,6 +232,7 @@ def _arrange(
         for part, piece in zip(parts_of(name) if expr.is_complex else (name,), split(expr), strict=False)
     }
     free = tuple(name for name in names if name not in held and name not in tied)
-    return Parameters(
-        bindings, order, components, names, free, tuple(n for n in names if n in held), tied, real_quantities, meaning
-    )
+    _check_cost(tied.values(), free, limits, "tied")
+    _check_cost(real_quantities.values(), free, limits, "derived")
+    kept = tuple(name for name in names if name in held)
+    return Parameters(bindings, order, components, names, free, kept, tied, real_quantities, meaning, limits)

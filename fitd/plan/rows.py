@@ -62,6 +62,10 @@ def curve_inputs(
     for name in binding.variables:
         if name not in inputs:
             raise InvalidRequest(f"curve_x lacks {name!r}: the model takes {name_all(binding.variables)}", "curve_x")
+        own: Any = data.x[name] if isinstance(data.x, dict) else data.x
+        if inputs[name].size == 0 or not np.can_cast(inputs[name].dtype, np.result_type(own)):
+            raise InvalidRequest("curve_x must hold some points, and be real where x is", "curve_x")
+        inputs[name] = inputs[name].astype(np.result_type(own), copy=False)
     spanning = {name: inputs[name] for name in inputs if name not in data.constants or name in binding.used_inputs}
     shape = common_shape(spanning, "curve_x")
     limits.check("max_points", math.prod(shape), "points", "curve_x")

@@ -173,3 +173,11 @@ def test_python_model_with_its_own_jacobian_and_guess():
 def test_wrong_jacobian_is_not_passed_over():
     with pytest.raises(fitd.ModelError, match=r"does not match its values in tau$"):
         fitd.fit(own_jacobian(1.2), X, spiked(), start=[3, 2, 1])
+
+
+def test_a_model_with_a_shift_of_its_own_takes_a_response():
+    x = np.arange(600) * 0.02
+    response = np.exp(-((x - 1) ** 2) / 0.005)
+    wave = 2 * np.sin(3 * x + 0.4) * np.r_[0.5, np.ones(599)]
+    result = fitd.fit("sine", x, np.convolve(wave, response / response.sum())[:600], response=response)
+    assert result.params == pytest.approx({"amplitude": 2, "frequency": 3, "shift": 0.4, "response_shift": 0}, abs=1e-6)
