@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
 
-.PHONY: setup demo test accuracy docs lint stubs check-stubs
+.PHONY: setup demo test bench accuracy docs lint stubs check-stubs
 
 setup: .venv/.installed
 
@@ -42,3 +42,7 @@ stubs: setup
 check-stubs: setup
 	fresh=$$(mktemp -d) && trap 'rm -r "$$fresh"' EXIT && $(MAKE) --silent stubs STUBS="$$fresh" && \
 	diff -r -x __init__.py -x __pycache__ "$$fresh/fitd/v1" fitd/v1
+
+bench: setup
+	$(BIN)/fitd compile
+	$(BIN)/python -m benchmarks.speed $(ARGS)
