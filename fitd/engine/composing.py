@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -20,9 +21,10 @@ from fitd.plan import Plan
 from fitd.plan.binding import Binding, Part, input_symbol
 
 _BEAM, _KEPT = 2, 3  # candidates carried from one part to the next, and returned
-_MOST_ORDERS, _MOST_HALVED = 3, 6
+_MOST_ORDERS, _MOST_MOVES = 3, 6
 _MOST_POINTS = 20_000  # that are polished on
 _SAME = 2e-3  # costs this close are taken for one minimum
+_LEEWAY = 0.05  # of the span of x
 _SORTED_BY = ("center", "centerx", "decay", "frequency")
 
 
@@ -111,6 +113,15 @@ class Composer:
         value = self._known.get(name, math.nan)
         return self._bounds.get(name, (-math.inf, math.inf)) if math.isnan(value) else (value, value)
 
+    def _leeway(self, part: Part) -> dict[str, tuple[float, float]]:
+        """A peak's given center is rough. Held exactly, it would leave a residue that passes for another peak."""
+        name, guess = part.names.get("center", ""), part.model.guess
+        if not isinstance(guess, PeakGuess) or name in self._unknown or name not in self._parameters.free:
+            return {}
+        reach = _LEEWAY * (1.0 if guess.is_logarithmic else float(np.ptp(self._inputs[part.inputs["x"]])))
+        low, high = self._bounds[name]
+        return {name: (max(self._known[name] - reach, low), min(self._known[name] + reach, high))}
+
     def _blank(self, fits: int) -> Starts:
         return {name: np.full((fits, 1), value) for name, value in self._known.items()}
 
@@ -144,9 +155,10 @@ class Composer:
         free = [name for name in starts if name in used and (name in self._unknown or name in self._parameters.linear)]
         linear = linear_parameters(split(expr), free)
         moved = [name for name in free if name not in linear and name in self._unknown]
+        near = {name: ends for part in parts for name, ends in self._leeway(part).items() if name not in free}
         some = slice(None, None, math.ceil(data.shape[1] / _MOST_POINTS))
         inputs = {input_symbol(name): each[some] if each.ndim else each for name, each in self._inputs.items()}
-        return Ranked(*polish(expr, inputs, data[:, some], starts, linear, moved, self._bounds))
+        return Ranked(*polish(expr, inputs, data[:, some], starts, linear, [*moved, *near], self._bounds | near))
 
     def _left_for(self, part: Part, others: Sequence[Part], data: np.ndarray, starts: Starts) -> np.ndarray:
         """What the part should look like, by fit and candidate, where the model is rest + factor·part."""
@@ -168,7 +180,7 @@ class Composer:
         tried = [self._with(starts, part, values) for values in found]
         if isinstance(part.model.guess, PeakGuess):  # two peaks that overlap were first taken for one
             twins = [other for other in others if other.model is part.model and other in self._pending]
-            for twin in twins[:_MOST_HALVED]:
+            for twin in twins[:_MOST_MOVES]:
                 if len(twin.names) == len(twin.model.parameters):
                     low, high = part.model.guess.halves({own: starts[name] for own, name in twin.names.items()})
                     tried.append(self._with(self._with(starts, twin, low), part, high))
@@ -195,6 +207,15 @@ class Composer:
                     starts = starts | dict(zip(names, rising, strict=True))
         return starts
 
+    def _exchanged(self, starts: Starts) -> list[Starts]:
+        """Two peaks of unlike shapes in each other's place, which no descent would find."""
+        peaks = [part for part in self._pending if isinstance(part.model.guess, PeakGuess) and self._is_open(part)]
+        pairs = [(a.names, b.names) for a, b in itertools.combinations(peaks, 2) if a.model is not b.model]
+        return [
+            starts | {to[own]: starts[of[own]] for to, of in (pair, pair[::-1]) for own in ("center", "sigma")}
+            for pair in pairs[:_MOST_MOVES]
+        ]
+
     def _searched(self, data: np.ndarray) -> Starts:
         base, finished = self._polished(self._settled, data, self._blank(len(data))), []
         for order in self._orders():
@@ -203,8 +224,11 @@ class Composer:
                 beam = self._added(part, self._settled + order[:index], data, beam.starts).best(_BEAM)
             finished.append(beam)
         ranked = finished[0].best(_KEPT, *finished[1:])
+        everything = self._settled + self._pending
+        if exchanged := self._exchanged(ranked.best(1).starts):
+            ranked = ranked.best(_KEPT, self._polished(everything, data, joined(exchanged)))
         for part in self._pending:  # once more, now that the others are in place
-            others = [other for other in self._settled + self._pending if other is not part]
+            others = [other for other in everything if other is not part]
             ranked = ranked.best(_KEPT, self._added(part, others, data, ranked.best(1).starts))
         return self._sorted(ranked.starts)
 

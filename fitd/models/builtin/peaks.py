@@ -59,7 +59,7 @@ _MODELS = (
     ),
     _peak(
         "pseudo_voigt",
-        "A Gaussian and a Lorentzian, both of half width `sigma`. The Lorentzian has `fraction` of the area `amplitude`.",
+        "A Gaussian and a Lorentzian, both of half width `sigma`. The latter has `fraction` of the area `amplitude`.",
         f"amplitude/sigma*((1 - fraction)*sqrt(log(2)/pi)*exp(-log(2)*{_U}**2) + fraction/pi/(1 + {_U}**2))",
         {"height": "amplitude/sigma*((1 - fraction)*sqrt(log(2)/pi) + fraction/pi)", "fwhm": "2*sigma"},
         [{"fraction": 0.5}],

@@ -38,7 +38,7 @@ def _solve(rows: np.ndarray, damping: np.ndarray) -> tuple[np.ndarray, np.ndarra
     scaled = np.where(is_finite[..., None, None], rows / norms[..., None], 0)
     ridge = np.broadcast_to(np.eye(n + 1) * damping[..., None], (*rows.shape[:-1], n + 1)).copy()
     ridge[..., n, n] = 0
-    r = np.linalg.qr(np.concatenate([scaled, ridge], axis=-1).swapaxes(-1, -2), mode="r")
+    r = np.asarray(np.linalg.qr(np.concatenate([scaled, ridge], axis=-1).swapaxes(-1, -2), mode="r"))
     solution = np.linalg.solve(r[..., :n, :n], r[..., :n, n:])[..., 0] * norms[..., n:] / norms[..., :n]
     return solution, np.where(is_finite, (r[..., n, n] * norms[..., n]) ** 2, np.inf)
 

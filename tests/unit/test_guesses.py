@@ -1,0 +1,173 @@
+"""Fits with no start, or with part of one."""
+
+import json
+
+import numpy as np
+import pytest
+from lmfit.lineshapes import gaussian
+
+import fitd
+from benchmarks.guesses import CASES, by_fitd, trials
+from fitd.arguments import fit_request
+from fitd.engine.guessing import candidates
+from fitd.models.builtin import BUILTINS, backgrounds, peaks
+from fitd.models.definition import python_model
+from fitd.models.registry import Registry
+from fitd.plan import make_plan
+
+X = np.linspace(0, 20, 301)
+NOISE = np.random.default_rng(3).normal(0, 0.01, X.shape)
+TWO = gaussian(X, 1, 5, 0.4) + gaussian(X, 8, 13, 1.2) + 0.05 * X + 2 + NOISE
+
+
+def plan_of(model, x=X, y=TWO, **keywords):
+    return make_plan(fit_request(model, x, y, **keywords))
+
+
+def assert_near(result, **expected):
+    assert {name: result.params[name] for name in expected} == pytest.approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize("model", CASES)
+def test_random_problems_reach_the_true_minimum(model):
+    assert sum(by_fitd(model, trial) for trial in trials(model, 5, seed=11)) >= 4
+
+
+@pytest.mark.parametrize(
+    "model",
+    ["gaussian", "fano + linear", "voigt + quadratic", "gaussian + gaussian + linear", "exponential * sine"],
+)
+def test_a_fits_candidates_owe_nothing_to_the_other_fits(model):
+    plan, data = plan_of(model), TWO + np.random.default_rng(0).normal(0, 0.3, (7, len(X)))
+    data[3] = np.nan
+    together = candidates(plan, data)
+    assert together.shape[1:] == (7, len(plan.parameters.vector)) and len(together) <= 8
+    for row in 0, 4, 6:
+        np.testing.assert_array_equal(together[:, row], candidates(plan, data[row : row + 1])[:, 0])
+
+
+@pytest.mark.parametrize("name", [*peaks.MODELS, *backgrounds.MODELS])
+def test_any_data_give_as_many_finite_candidates(name):
+    model, counts = BUILTINS[name], set()
+    for x in X, X[:1], X[:2], np.ones(30), -X[::-1]:
+        found = model.guess(*[x][: len(model.variables)], np.array([0 * x, 0 * x + 5, np.sin(x)]))
+        counts.add(len(found))
+        for values in found:
+            assert values.keys() == set(model.parameters)
+            assert all(each.shape == (3,) and np.isfinite(each).all() for each in values.values())
+    assert len(counts) == 1
+
+
+@pytest.mark.parametrize("model", ["gaussian + gaussian + linear", "gaussian * linear", "gaussian / exponential"])
+@pytest.mark.parametrize("y", [0 * X, 0 * X + 1, TWO])
+def test_only_linear_parameters_are_left_open(model, y):
+    plan = plan_of(model, y=y)
+    is_linear = [name in plan.parameters.linear for name in plan.parameters.vector]
+    assert (np.isnan(candidates(plan)) == is_linear).all()
+
+
+def test_equal_peaks_are_numbered_by_center():
+    assert_near(fitd.fit("gaussian + gaussian + linear", X, TWO), gaussian1_center=5, gaussian2_center=13, slope=0.05)
+
+
+def test_a_dip_within_a_peak():
+    result = fitd.fit("gaussian + gaussian + constant", X, gaussian(X, 9, 10, 2) - gaussian(X, 1, 10.5, 0.4) + NOISE)
+    assert_near(result, gaussian1_amplitude=9, gaussian2_amplitude=-1)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"start": {"gaussian1_center": 12.5}},
+        {"start": {"gaussian2_center": 5.2}},
+        {"start": {"gaussian1_center": 12.5, "gaussian2_center": 5.2}},
+        {"start": {"gaussian2_sigma": 0.4}, "fixed": ["gaussian2_sigma"]},
+        {"bounds": {"gaussian2_center": (0, 8)}},
+        {"tied": {"gaussian1_center": "gaussian2_center + 8"}},
+        {"tied": {"gaussian2_sigma": "gaussian1_sigma/3"}},
+        {"tied": {"gaussian1_amplitude": "8*gaussian2_amplitude"}},
+    ],
+)
+def test_what_is_given_says_which_peak_is_which(keywords):
+    result = fitd.fit("gaussian + gaussian + linear", X, TWO, **keywords)
+    assert_near(result, gaussian1_center=13, gaussian1_sigma=1.2, gaussian2_center=5, gaussian2_sigma=0.4)
+
+
+def test_a_given_center_picks_the_lesser_peak():
+    plan = plan_of("gaussian + linear", start={"center": 5.1}, bounds={"sigma": (0.1, 1)})
+    starts = dict(zip(plan.parameters.vector, candidates(plan)[:, 0].T, strict=True))
+    assert (starts["center"] == 5.1).all() and ((starts["sigma"] >= 0.1) & (starts["sigma"] <= 1)).all()
+    assert 0.2 < starts["sigma"][0] < 0.8
+
+
+def test_a_center_given_as_a_constant():
+    assert_near(fitd.fit("gaussian + constant", X, gaussian(X, 1, 5, 0.4) + NOISE, constants={"center": 5}), sigma=0.4)
+
+
+def test_products_and_differences():
+    y = 3 - gaussian(X, 2, 7, 0.8) + NOISE
+    assert_near(fitd.fit("constant - gaussian", X, y), amplitude=2, center=7, c=3)
+    y = gaussian(X, 2, 7, 2) * np.sin(5 * X + 1) + 0.5 + NOISE
+    assert_near(
+        fitd.fit("gaussian * sine + constant", X, y), gaussian_center=7, gaussian_sigma=2, sine_frequency=5, c=0.5
+    )
+
+
+def test_outliers_do_not_pass_for_the_peak_of_a_robust_fit():
+    y = gaussian(X, 1, 5, 0.4) + NOISE + 100 * (np.arange(len(X)) % 90 == 20)
+    assert_near(fitd.fit("gaussian + constant", X, y, loss="cauchy"), center=5, sigma=0.4)
+
+
+def test_a_global_fit_guesses_each_data_set():
+    sets = [
+        fitd.data_set(
+            "gaussian + constant", X, gaussian(X, 2, at, 0.5) + at + NOISE, rename={"center": f"at{at}", "c": f"c{at}"}
+        )
+        for at in (3, 16)
+    ]
+    assert_near(fitd.fit(sets), at3=3, at16=16, sigma=0.5, amplitude=2, c16=16)
+
+
+def test_a_decay_behind_a_response():
+    response = gaussian(X, 1, 3, 0.2)
+    y = np.convolve(5 * np.exp(-X / 2), response / response.sum())[: len(X)] + 1 + NOISE
+    assert_near(fitd.fit("exponential + constant", X + 1000, y, response=response), decay=2, c=1)
+
+
+def python_plan(guess):
+    def wave(x, k, phase=0.25):
+        return np.sin(k * x + phase)
+
+    registry = Registry()
+    registry.add(python_model(wave, "wave", guess=guess))
+    return make_plan(fit_request("wave + constant", X, TWO), registry)
+
+
+def test_a_python_guess_is_called_for_each_fit_and_may_be_partial():
+    found = candidates(python_plan(lambda x, y: {"k": y[0] + x[-1]}), np.array([0 * X, 0 * X + 1]))
+    np.testing.assert_array_equal(found, [[[20, 0.25, np.nan], [21, 0.25, np.nan]]])
+
+
+@pytest.mark.parametrize(
+    ("guess", "error", "words"),
+    [
+        (lambda x, y: {}, fitd.InvalidRequest, "value for '?k"),
+        (lambda x, y: {"kk": 1}, fitd.ModelError, "names 'kk'"),
+        (lambda x, y: {"k": "1"}, fitd.ModelError, "not a real number"),
+        (lambda x, y: [1, 2], fitd.ModelError, "name: number"),
+        (lambda x, y: 1 / 0, fitd.ModelError, "ZeroDivisionError"),
+    ],
+)
+def test_a_faulty_python_guess_is_named(guess, error, words):
+    with pytest.raises(error, match=words):
+        candidates(python_plan(guess))
+
+
+def test_the_raman_line(reference_data):
+    folder = reference_data / "instruments"
+    (case,) = (case for case in json.loads((folder / "cases.json").read_text())["cases"] if "raman" in case["id"])
+    lines = (folder / case["file"]).read_text("latin-1").splitlines()[case["first_data_line"] - 1 :]
+    rows = [line.replace(",", ".").split(";") for line in lines if line.strip()]
+    x, y = np.array([(row[3], row[7]) for row in rows if row[3].strip()], float).T
+    result = fitd.fit("pseudo_voigt + linear", x, y, include=(450, 590))
+    assert result.chi2 == pytest.approx(case["reference"]["rss"], rel=1e-7)
