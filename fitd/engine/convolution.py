@@ -51,7 +51,10 @@ class Convolved:
         self._step, self._bins = (x[-1] - x[0]) / (size - 1), np.arange(size, dtype=float)
         lags = Points.spanning(binding, points.inputs | {variable: self._step * self._bins}, (size,), points.is_complex)
         self._signal, self._background = (evaluator_at(part, lags) for part in _signal_and_background(binding))
-        self._response = PchipInterpolator(self._bins, response / response.sum())  # smooth, and never below its data
+        with np.errstate(all="ignore"):  # it divides by the slopes of a vanishing tail
+            self._response = PchipInterpolator(
+                self._bins, response / response.sum()
+            )  # smooth, and never below its data
         self._shift: Expr = parameters.tied.get(binding.shift, symbol(binding.shift))
         self._vector, self._chosen = parameters.vector, slice(None) if points.index is None else points.index
         self._length = scipy.fft.next_fast_len(2 * size, real=True)
