@@ -14,6 +14,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, func, select
 
 from fitd.jobs.database import Database
+from fitd.jobs.prepared import Prepared
 from fitd.jobs.schema import counters
 
 COUNTERS = {
@@ -62,21 +63,23 @@ class Counters:
         self._database = database
         self._shard = 0 if database.is_sqlite else os.getpid() % _SHARDS
         insert = database.upsert(counters)
-        self._add = insert.on_conflict_do_update(
-            index_elements=list(counters.primary_key), set_={"value": counters.c.value + insert.excluded.value}
+        self._add = Prepared(
+            insert.on_conflict_do_update(
+                index_elements=list(counters.primary_key), set_={"value": counters.c.value + insert.excluded.value}
+            )
         )
 
     @contextmanager
-    def write(self) -> Iterator[tuple[Connection, Tally]]:
+    def write(self, *, durable: bool = True) -> Iterator[tuple[Connection, Tally]]:
         """A transaction with a tally. Rows are locked in one order, against deadlock: task, job, counters by name."""
-        with self._database.write() as connection:
+        with self._database.write(durable=durable) as connection:
             tally = Tally()
             yield connection, tally
             if tally:
                 rows = [
                     {"name": n, "labels": k, "shard": self._shard, "value": v} for (n, k), v in sorted(tally.items())
                 ]
-                connection.execute(self._add, rows)
+                self._add.run_many(connection, rows)
 
     def totals(self) -> list[Total]:
         series = counters.c.name, counters.c.labels

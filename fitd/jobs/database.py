@@ -6,7 +6,7 @@ import fcntl
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 from sqlalchemy import URL, Connection, Double, Engine, Table, create_engine, event, exc, make_url
@@ -18,7 +18,7 @@ from fitd.errors import FitdError
 from fitd.jobs import migrations
 from fitd.wire.errors import ServiceUnavailable
 
-_PATIENCE_SECONDS = 15
+PATIENCE_SECONDS = 15
 
 
 class _Now(FunctionElement[float]):
@@ -49,6 +49,8 @@ class Database:
         address = _parsed(url)
         self.is_sqlite = address.get_backend_name() == "sqlite"
         self._engine = _sqlite_engine(address) if self.is_sqlite else _postgresql_engine(address)
+        driver = self._engine.dialect.loaded_dbapi
+        self._driver_errors = driver.OperationalError, driver.InterfaceError
         if self.is_sqlite:
             self._turn = threading.Lock()
             try:
@@ -70,18 +72,32 @@ class Database:
         """An INSERT that takes an ON CONFLICT clause."""
         return (sqlite if self.is_sqlite else postgresql).insert(table)
 
+    def unless_duplicate(self) -> AbstractContextManager[None]:
+        """Leaves the block quietly if it breaks a unique index."""
+        return suppress(exc.IntegrityError)
+
     @contextmanager
     def read(self) -> Iterator[Connection]:
         try:
             with self._engine.connect() as connection:
-                yield connection
-        except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError) as error:
+                try:
+                    yield connection
+                except self._driver_errors:  # from a `Prepared`, so SQLAlchemy has not seen it
+                    connection.invalidate()
+                    self._engine.dispose()
+                    raise
+        except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, *self._driver_errors) as error:
             raise _unavailable(getattr(error, "orig", error)) from error
 
     @contextmanager
-    def write(self) -> Iterator[Connection]:
-        """A transaction, which is on disk when the block ends."""
+    def write(self, *, durable: bool = True) -> Iterator[Connection]:
+        """A transaction, which is on disk when the block ends; if not `durable`, once a later one is."""
         with self._writer_turn(), self.read() as connection, connection.begin():
+            if self.is_sqlite and connection.info.get("durable", True) != durable:
+                connection.connection.cursor().execute(f"PRAGMA synchronous={'FULL' if durable else 'NORMAL'}")
+                connection.info["durable"] = durable
+            elif not (self.is_sqlite or durable):
+                connection.exec_driver_sql("SET LOCAL synchronous_commit = off")
             yield connection
 
     @contextmanager
@@ -90,7 +106,7 @@ class Database:
         if not self.is_sqlite:
             yield
             return
-        if not self._turn.acquire(timeout=_PATIENCE_SECONDS):
+        if not self._turn.acquire(timeout=PATIENCE_SECONDS):
             raise _unavailable("another writer holds it")
         try:
             fcntl.flock(self._lock_file, fcntl.LOCK_EX)
@@ -118,7 +134,7 @@ def _parsed(url: str) -> URL:
 
 
 def _sqlite_engine(address: URL) -> Engine:
-    driver = {"isolation_level": "IMMEDIATE", "timeout": _PATIENCE_SECONDS}
+    driver = {"isolation_level": "IMMEDIATE", "timeout": PATIENCE_SECONDS}
     # The connection used last has the warmest page cache.
     engine = create_engine(address, connect_args=driver, pool_size=8, max_overflow=8, pool_use_lifo=True)
 
@@ -133,9 +149,9 @@ def _sqlite_engine(address: URL) -> Engine:
 def _postgresql_engine(address: URL) -> Engine:
     driver = {
         "connect_timeout": 5,
-        "tcp_user_timeout": _PATIENCE_SECONDS * 1000,
+        "tcp_user_timeout": PATIENCE_SECONDS * 1000,
         # A frozen worker must not hold its row locks for ever.
-        "options": f"-c idle_in_transaction_session_timeout={_PATIENCE_SECONDS * 1000}",
+        "options": f"-c idle_in_transaction_session_timeout={PATIENCE_SECONDS * 1000}",
     }
     driver = {key: value for key, value in driver.items() if key not in address.query}
-    return create_engine(address, connect_args=driver, pool_size=10, max_overflow=6, pool_timeout=_PATIENCE_SECONDS)
+    return create_engine(address, connect_args=driver, pool_size=10, max_overflow=6, pool_timeout=PATIENCE_SECONDS)

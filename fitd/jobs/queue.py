@@ -66,9 +66,10 @@ class Queue:
         self._outbox: SimpleQueue[str | threading.Event] = SimpleQueue()
         threading.Thread(target=self._send_forever, name="queue", daemon=True).start()
 
-    def wake(self) -> None:
-        """Have an idle worker look for a task."""
-        self._outbox.put(WAKE)
+    def wake(self, workers: int = 1) -> None:
+        """Have up to so many idle workers look for a task."""
+        for _ in range(min(workers, 1024)):
+            self._outbox.put(WAKE)
 
     def announce(self, job_id: str) -> None:
         """Tell those who watch a job that it has changed."""

@@ -53,9 +53,9 @@ jobs = Table(
     _required("state", Text),
     _required("model", Text),
     _required("model_label", Text),
-    _required("model_versions", JSON),
+    _required("model_versions", Text),  # JSON
     _required("priority", Integer),
-    _required("labels", JSON),
+    _required("labels", Text),  # JSON
     Column("deadline", Double),
     _required("create_time", Double),
     Column("start_time", Double),
@@ -77,6 +77,9 @@ jobs = Table(
     sqlite_autoincrement=True,
 )
 
+# Batches that are arriving or being removed. One whose lease has run out is removed; 0 makes that final.
+hidden = Table("hidden", metadata, _job(primary_key=True), _required("lease_end", Double))
+
 # A searchable copy of `jobs.labels`.
 labels = Table(
     "labels",
@@ -94,6 +97,8 @@ payloads = Table(
     metadata,
     _job(primary_key=True),
     Column("part", Integer, primary_key=True),
+    _required("first_fit", BigInteger),
+    _required("fits", BigInteger),
     _required("data", LargeBinary),
 )
 

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import json
+import os
+import time
+from collections.abc import Sequence
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class State(StrEnum):
@@ -17,6 +21,12 @@ class State(StrEnum):
 
 
 UNFINISHED = (State.QUEUED, State.RUNNING)
+HIDDEN = "hidden"  # the stored state of a batch that is still arriving, or is being removed
+
+
+def new_id() -> str:
+    """Starts with the time, so that the index grows at its end."""
+    return f"{time.time_ns() // 1_000_000:012x}{os.urandom(10).hex()}"
 
 
 class Failure(NamedTuple):
@@ -28,14 +38,17 @@ class Failure(NamedTuple):
 
 
 MISSED_DEADLINE = Failure("DEADLINE_EXCEEDED", "the deadline passed before a worker took the job up", "deadline")
+LATE_BATCH = Failure("DEADLINE_EXCEEDED", "the deadline passed before the batch was fitted", "deadline")
+_NEW_JOB = {"kind": "fit", "state": State.QUEUED.value, "fits_total": 1}
+_NEW_JOB |= dict.fromkeys(("attempts", "resumes", "fits_done", "fits_converged", "result_size"), 0)
 
 
 class Submission(NamedTuple):
-    """A fit that has passed admission."""
+    """A fit or a batch that has passed admission."""
 
     owner: str
     request_id: str | None
-    spec: bytes  # a serialized FitSpec
+    spec: bytes  # a serialized FitSpec or BatchSpec
     digest: bytes  # of `spec`; tells a repeated request from a reused request id
     model: str
     model_label: str
@@ -43,6 +56,17 @@ class Submission(NamedTuple):
     priority: int
     labels: dict[str, str]
     deadline: float | None
+
+    def row(self, id: str) -> dict[str, Any]:
+        """For the table `jobs`."""
+        row = self._asdict() | _NEW_JOB
+        del row["spec"]
+        return row | {"id": id, "model_versions": json.dumps(self.model_versions), "labels": json.dumps(self.labels)}
+
+
+class Chunk(NamedTuple):
+    fits: int
+    data: bytes  # a serialized BatchRows
 
 
 class Job(NamedTuple):
@@ -75,9 +99,22 @@ class Job(NamedTuple):
     error_field: str | None
     result_size: int
 
+    @classmethod
+    def of(cls, row: Sequence[Any]) -> Job:
+        values = list(row)
+        for place in _AS_JSON:
+            values[place] = {} if values[place] == "{}" else json.loads(values[place])
+        return cls._make(values)
+
+    def label_rows(self) -> list[dict[str, Any]]:
+        return [{"job_seq": self.seq, "owner": self.owner, "key": k, "value": v} for k, v in self.labels.items()]
+
     @property
     def done(self) -> bool:
         return self.state not in UNFINISHED
+
+
+_AS_JSON = Job._fields.index("model_versions"), Job._fields.index("labels")
 
 
 class Lease(NamedTuple):
@@ -93,3 +130,10 @@ class Claim(NamedTuple):
     lease: Lease
     job: Job
     seconds_left: float  # to the job's deadline; infinite without one
+    part: int  # 0 for a single fit
+    first_fit: int
+    spec: bytes | None  # the job's, if it is small
+
+    @property
+    def is_chunk(self) -> bool:
+        return self.part > 0

@@ -2,39 +2,58 @@
 
 from __future__ import annotations
 
-import os
 import re
-import time
-from collections.abc import Collection, Mapping
+import threading
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, Select, bindparam, delete, exists, insert, select, update
+from sqlalchemy import Connection, Select, bindparam, case, delete, exists, insert, select, update
 
 from fitd.jobs import schema
 from fitd.jobs.counters import Counters, Tally
-from fitd.jobs.database import NOW, Database
-from fitd.jobs.schema import jobs, payloads, results, tasks
-from fitd.jobs.states import UNFINISHED, Job, State, Submission
-from fitd.wire.errors import JobNotFound, RequestIdReused
+from fitd.jobs.database import NOW, PATIENCE_SECONDS, Database
+from fitd.jobs.prepared import Prepared
+from fitd.jobs.schema import hidden, jobs, payloads, results, tasks
+from fitd.jobs.states import HIDDEN, UNFINISHED, Job, State, Submission, new_id
+from fitd.wire.errors import JobNotFound, RequestIdReused, ServiceUnavailable
 
 _JOB_ID = re.compile("[0-9a-f]{32}")
-_OWNED = jobs.c.owner == bindparam("owner")
-_GET = select(jobs).where(jobs.c.id == bindparam("id"))
-_GET_WITH_RESULT = (
+_GET = Prepared(select(jobs).where(jobs.c.id == bindparam("id")))
+_GET_WITH_RESULT = Prepared(
     select(jobs, results.c.data)
     .outerjoin(
-        results, (results.c.job_seq == jobs.c.seq) & (jobs.c.result_size <= bindparam("most")) & (jobs.c.kind == "fit")
+        results,
+        (results.c.job_seq == case((jobs.c.kind == "fit", jobs.c.seq))) & (jobs.c.result_size <= bindparam("most")),
     )
     .where(jobs.c.id == bindparam("id"))
 )
-_GET_REQUESTED = select(jobs).where(_OWNED, jobs.c.request_id == bindparam("request_id"))
-_ADD_PAYLOAD = insert(payloads)
-_ADD_LABELS = insert(schema.labels)
-_ADD_TASK = insert(tasks).inline().values(queue_time=NOW)
-_NEW_JOB = {"kind": "fit", "state": State.QUEUED.value, "fits_total": 1}
-_NEW_JOB |= dict.fromkeys(("attempts", "resumes", "fits_done", "fits_converged", "result_size"), 0)
-_NEW_TASK = {"part": 0, "is_chunk": False, "first_fit": 0, "fits": 1, "state": State.QUEUED.value}
-_NEW_TASK |= {"attempt": 0, "failures": 0}
+_GET_REQUESTED = select(jobs).where(jobs.c.owner == bindparam("owner"), jobs.c.request_id == bindparam("request_id"))
+_GET_RESULTS = Prepared(
+    select(results.c.first_fit + results.c.fits, results.c.data)
+    .where(results.c.job_seq == bindparam("job"), results.c.first_fit <= bindparam("fit"))
+    .order_by(results.c.first_fit.desc())
+    .limit(1)
+)
+_ADD_PAYLOAD = Prepared(insert(payloads).values(part=0, first_fit=0, fits=1))
+_ADD_LABELS = Prepared(insert(schema.labels))
+_ADD_TASK = Prepared(
+    insert(tasks)
+    .inline()
+    .values(part=0, is_chunk=False, first_fit=0, fits=1, attempt=0, failures=0)
+    .values(state=State.QUEUED.value, queue_time=NOW)
+)
+_GROUP_BYTES = 1 << 20
+
+
+@dataclass(eq=False)
+class _Arrival:
+    """A submission that waits for its commit."""
+
+    submission: Submission
+    id: str
+    is_written: bool = False
+    job: Job | None = None  # None once written: another job has the request id
 
 
 class Store:
@@ -43,54 +62,65 @@ class Store:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._counters = Counters(database)
-        self._add_job = (
+        self._arrivals: list[_Arrival] = []
+        self._committing = threading.Lock()
+        self._add_job = Prepared(
             database.upsert(jobs)
             .values(create_time=NOW)
             .on_conflict_do_nothing(index_elements=["owner", "request_id"])
             .returning(jobs)
         )
 
-    def submit(self, submission: Submission) -> Job:
+    def submit(self, submission: Submission, id: str = "") -> Job:
         """Store a job and queue it, or return the one that has its request id."""
-        row = submission._asdict() | _NEW_JOB | {"id": _new_id()}
-        del row["spec"]
         while True:
-            with self._database.write() as connection:
-                if added := connection.execute(self._add_job, row).first():
-                    job = Job._make(added)
-                    _enqueue(connection, job, submission.spec)
-                    return job
+            arrival = _Arrival(submission, id or new_id())
+            self._commit(arrival)
             # Unless it was deleted in between, another job has the request id.
-            if earlier := self.repeated(submission.owner, submission.request_id, submission.digest):
-                return earlier
+            if job := arrival.job or self.repeated(submission.owner, submission.request_id, submission.digest):
+                return job
+
+    def requested(self, owner: str, request_id: str | None) -> Job | None:
+        with self._database.read() as connection:
+            row = connection.execute(_GET_REQUESTED, {"owner": owner, "request_id": request_id}).first()
+        return Job.of(row) if row else None
 
     def repeated(self, owner: str, request_id: str | None, digest: bytes) -> Job | None:
         """The job that the same request made before."""
-        with self._database.read() as connection:
-            row = connection.execute(_GET_REQUESTED, {"owner": owner, "request_id": request_id}).first()
-        if row and row.digest != digest:
-            message = f"request_id {request_id!r} belongs to job {row.id}, which has other data; choose a new one"
+        job = self.requested(owner, request_id)
+        if job and job.digest != digest:
+            message = f"request_id {request_id!r} belongs to job {job.id}, which has other data; choose a new one"
             raise RequestIdReused(message, "request_id")
-        return Job._make(row) if row else None
+        return job
 
     def get(self, owner: str, id: str) -> Job:
         with self._database.read() as connection:
-            return Job._make(_find(connection, _GET, owner, id))
+            return _find(connection, _GET, owner, id)[0]
 
     def get_with_result(self, owner: str, id: str, most: int) -> tuple[Job, bytes | None]:
         """A job, and its result if it is a single fit with one of at most `most` bytes."""
         with self._database.read() as connection:
-            *job, result = _find(connection, _GET_WITH_RESULT, owner, id, most=most)
-        return Job._make(job), result
+            return _find(connection, _GET_WITH_RESULT, owner, id, most=most)
 
-    def spec(self, owner: str, id: str) -> bytes:
-        query = (
-            select(jobs.c.owner, payloads.c.data)
-            .join(payloads)
-            .where(jobs.c.id == bindparam("id"), payloads.c.part == 0)
-        )
+    def payloads(self, owner: str, id: str) -> Iterator[bytes]:
+        """A job's spec, and then a batch's chunks."""
+        job, part, done = self.get(owner, id), 0, 0
+        query = select(payloads.c.fits, payloads.c.data).where(payloads.c.job_seq == job.seq)
+        while done < job.fits_total:
+            with self._database.read() as connection:
+                row = connection.execute(query.where(payloads.c.part == part)).first()
+            if row is None:
+                raise _not_found(id)
+            yield row.data
+            part, done = part + 1, done + row.fits
+
+    def results_at(self, job: Job, fit: int) -> bytes:
+        """The results of the chunk that has a fit."""
         with self._database.read() as connection:
-            return _find(connection, query, owner, id).data
+            row = _GET_RESULTS.first(connection, job=job.seq, fit=fit)
+        if row is None or row[0] <= fit:
+            raise _not_found(job.id)
+        return row[1]
 
     def page(
         self,
@@ -104,39 +134,70 @@ class Store:
         """The newest jobs that match, among those whose `seq` is below `before`."""
         queries = _page_queries(owner, before, states or list(State), labels or {}, request_id)
         with self._database.read() as connection:
-            found = {row.seq: Job._make(row) for query in queries for row in connection.execute(query.limit(size))}
+            found = {row.seq: Job.of(row) for query in queries for row in connection.execute(query.limit(size))}
         return [found[seq] for seq in sorted(found, reverse=True)[:size]]
 
     def cancel(self, owner: str, id: str) -> Job:
         with self._counters.write() as (connection, tally):
-            _cancel(connection, tally, _find(connection, _GET, owner, id).seq)
-            return Job._make(_find(connection, _GET, owner, id))
+            _cancel(connection, tally, _find(connection, _GET, owner, id)[0].seq)
+            return _find(connection, _GET, owner, id)[0]
 
     def delete(self, owner: str, id: str) -> None:
+        """A batch is only hidden here; `Uploads.purge` removes it, a little at a time."""
         with self._counters.write() as (connection, tally):
-            seq = _find(connection, _GET, owner, id).seq
-            _cancel(connection, tally, seq)
-            connection.execute(delete(jobs).where(jobs.c.seq == seq))
+            job = _find(connection, _GET, owner, id)[0]
+            _cancel(connection, tally, job.seq)
+            if job.kind == "fit":
+                connection.execute(delete(jobs).where(jobs.c.seq == job.seq))
+                return
+            hide = update(jobs).where(jobs.c.seq == job.seq, jobs.c.state != HIDDEN)
+            if connection.execute(hide.values(state=HIDDEN, request_id=None)).rowcount:
+                connection.execute(insert(hidden).values(job_seq=job.seq, lease_end=0))
+
+    def _commit(self, arrival: _Arrival) -> None:
+        """Submissions that arrive during a commit share the next. If that fails, the next in turn tries again."""
+        if len(arrival.submission.spec) > _GROUP_BYTES:
+            self._write(arrival, shared=False)
+            return
+        self._arrivals.append(arrival)
+        has_turn = self._committing.acquire(timeout=PATIENCE_SECONDS)
+        try:
+            if not arrival.is_written:
+                if not has_turn:
+                    raise ServiceUnavailable("the database is unavailable: it is slow to commit", retry_delay=1.0)
+                self._write(arrival, shared=True)
+        finally:
+            self._arrivals.remove(arrival)
+            if has_turn:
+                self._committing.release()
+
+    def _write(self, own: _Arrival, shared: bool) -> None:
+        with self._database.write() as connection:
+            group = [arrival for arrival in self._arrivals.copy() if not arrival.is_written] if shared else [own]
+            added = [self._add(connection, arrival) for arrival in group]
+        for arrival, job in zip(group, added, strict=True):
+            arrival.job, arrival.is_written = job, True
+
+    def _add(self, connection: Connection, arrival: _Arrival) -> Job | None:
+        if not (row := self._add_job.first(connection, **arrival.submission.row(arrival.id))):
+            return None
+        job = Job.of(row)
+        _ADD_PAYLOAD.run(connection, job_seq=job.seq, data=arrival.submission.spec)
+        _ADD_TASK.run(connection, job_seq=job.seq, priority=job.priority, deadline=job.deadline)
+        _ADD_LABELS.run_many(connection, job.label_rows())
+        return job
 
 
-def _new_id() -> str:
-    """Starts with the time, so that the index grows at its end."""
-    return f"{time.time_ns() // 1_000_000:012x}{os.urandom(10).hex()}"
+def _find(connection: Connection, query: Prepared, owner: str, id: str, **values: Any) -> tuple[Job, Any]:
+    """A job, and the last column of its row."""
+    row = query.first(connection, id=id, **values) if _JOB_ID.fullmatch(id) else None
+    if row is None or (job := Job.of(row[: len(Job._fields)])).owner != owner or job.state == HIDDEN:
+        raise _not_found(id)
+    return job, row[-1]
 
 
-def _enqueue(connection: Connection, job: Job, spec: bytes) -> None:
-    connection.execute(_ADD_PAYLOAD, {"job_seq": job.seq, "part": 0, "data": spec})
-    connection.execute(_ADD_TASK, _NEW_TASK | {"job_seq": job.seq, "priority": job.priority, "deadline": job.deadline})
-    if job.labels:
-        rows = [{"job_seq": job.seq, "owner": job.owner, "key": k, "value": v} for k, v in job.labels.items()]
-        connection.execute(_ADD_LABELS, rows)
-
-
-def _find(connection: Connection, query: Select, owner: str, id: str, **values: Any) -> Any:
-    row = connection.execute(query, {"id": id, **values}).first() if _JOB_ID.fullmatch(id) else None
-    if row is None or row.owner != owner:
-        raise JobNotFound(f"there is no job {id[:80]!r}; it may have been deleted")
-    return row
+def _not_found(id: str) -> JobNotFound:
+    return JobNotFound(f"there is no job {id[:80]!r}; it may have been deleted")
 
 
 def _cancel(connection: Connection, tally: Tally, seq: int) -> None:

@@ -1,4 +1,7 @@
-"""What workers, wardens and the sweeper do to tasks. Each method is one transition, in one transaction."""
+"""What workers, wardens and the sweeper do to tasks. Each method is one transition, in one transaction.
+
+A task can outlive its job for a moment, if another transaction held it then. So a job changes only while unfinished.
+"""
 
 from __future__ import annotations
 
@@ -6,20 +9,24 @@ import math
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
+from sqlalchemy import Connection, bindparam, case, delete, func, insert, literal, select, true, update
 
 from fitd.jobs.counters import Counters, Tally
 from fitd.jobs.database import NOW, Database
+from fitd.jobs.prepared import Prepared
 from fitd.jobs.schema import checkpoints, jobs, payloads, results, tasks, workers
-from fitd.jobs.states import MISSED_DEADLINE, Claim, Failure, Job, Lease, State
+from fitd.jobs.states import LATE_BATCH, MISSED_DEADLINE, Claim, Failure, Job, Lease, State
 from fitd.wire.errors import clipped
 
 LEASE_SECONDS = 10.0
 MAX_FAILURES = 5  # workers that a task may lose without reaching a new checkpoint
+WINDOW = 1024  # chunks of a batch that are tasks at once; each that ends queues the one so far behind it
+_SMALL_BYTES = 1 << 16  # a larger payload is read after the claim, without the write lock
 
 _QUEUED, _RUNNING = tasks.c.state == State.QUEUED.value, tasks.c.state == State.RUNNING.value
 _HELD = (tasks.c.id == bindparam("task")) & (tasks.c.attempt == bindparam("held")) & _RUNNING
-_THE_JOB = jobs.c.seq == bindparam("job")
+_SET_JOB = update(jobs).where(jobs.c.seq == bindparam("job"), jobs.c.finish_time.is_(None))
+_END_JOB = _SET_JOB.values(finish_time=NOW, progress=None)
 _NEXT = (
     select(tasks.c.id)
     .where(_QUEUED)
@@ -28,20 +35,23 @@ _NEXT = (
     .with_for_update(skip_locked=True)
     .correlate(None)
 )
-_TAKE = (
+_TAKE = Prepared(
     update(tasks)
     .where(tasks.c.id == _NEXT.scalar_subquery())
     .values(state=State.RUNNING.value, attempt=tasks.c.attempt + 1, deadline=None, lease_end=NOW + bindparam("seconds"))
-    .returning(tasks.c.id, tasks.c.attempt, tasks.c.job_seq, tasks.c.checkpoint_time, tasks.c.lease_end)
+    .returning(*tasks.c["id", "attempt", "job_seq", "part", "first_fit", "checkpoint_time", "lease_end"])
 )
-_START = (
-    update(jobs)
-    .where(_THE_JOB)
-    .values(state=State.RUNNING.value, start_time=func.coalesce(jobs.c.start_time, NOW))
-    .values(resumes=jobs.c.resumes + bindparam("resumed"))
-    .returning(jobs)
+_OF_JOB = payloads.c.job_seq == bindparam("job")
+_SMALL_SPEC = select(payloads.c.data).where(_OF_JOB, payloads.c.part == 0, func.length(payloads.c.data) < _SMALL_BYTES)
+_START = Prepared(
+    _SET_JOB.values(
+        state=State.RUNNING.value,
+        start_time=func.coalesce(jobs.c.start_time, NOW),
+        attempts=case((jobs.c.attempts > bindparam("attempt"), jobs.c.attempts), else_=bindparam("attempt")),
+        resumes=jobs.c.resumes + bindparam("resumed"),
+    ).returning(_SMALL_SPEC.scalar_subquery(), *jobs.c)
 )
-_INPUT = (
+_INPUT = Prepared(
     select(payloads.c.data, checkpoints.c.data)
     .select_from(tasks)
     .join(payloads, (payloads.c.job_seq == tasks.c.job_seq) & (payloads.c.part == tasks.c.part))
@@ -50,18 +60,33 @@ _INPUT = (
 )
 _RENEW = update(tasks).where(_HELD).values(lease_end=NOW + bindparam("seconds"))
 _RENEW_WITH_CHECKPOINT = _RENEW.values(checkpoint_time=NOW, failures=0)
-_REMOVE = delete(tasks).where(_HELD)
-_SET_JOB = update(jobs).where(_THE_JOB)
-_END_JOB = _SET_JOB.values(finish_time=NOW, progress=None)
-_ADD_RESULT = insert(results)
+_REMOVE = Prepared(delete(tasks).where(_HELD).returning(tasks.c.job_seq))
+_ADD_RESULT = Prepared(insert(results))
+_COUNT_FITS = _SET_JOB.values(
+    fits_done=jobs.c.fits_done + bindparam("fits"),
+    fits_converged=jobs.c.fits_converged + bindparam("converged"),
+    result_size=jobs.c.result_size + bindparam("size"),
+)
+_COUNT_CHUNK = Prepared(_COUNT_FITS.returning(jobs.c.fits_done))
+_SUCCEED = Prepared(_COUNT_FITS.values(state=State.SUCCEEDED.value, finish_time=NOW, progress=None))
+_CHUNK_TASK: dict[str, Any] = {name: payloads.c[name] for name in ("job_seq", "part", "first_fit", "fits")}
+_CHUNK_TASK |= {name: bindparam(f"its_{name}", type_=tasks.c[name].type) for name in ("priority", "deadline")}
+_CHUNK_TASK |= {"is_chunk": true(), "state": literal(State.QUEUED.value), "queue_time": NOW}
+_CHUNK_TASK |= {"attempt": literal(0), "failures": literal(0)}
+_CHUNKS = select(*_CHUNK_TASK.values()).where(_OF_JOB, payloads.c.part.between(bindparam("first"), bindparam("last")))
+_QUEUE_CHUNKS = Prepared(
+    insert(tasks).from_select(list(_CHUNK_TASK), _CHUNKS.order_by(payloads.c.part)).returning(tasks.c.id)
+)
 
 
 class Success(NamedTuple):
-    """A single fit's result, and what it adds to the totals."""
+    """A task's result, and what it adds to the totals."""
 
-    result: bytes  # a serialized FitResult
-    converged: bool
+    result: bytes  # a serialized FitResult, or for a chunk BatchResults
+    converged: int
     tally: Tally
+    fits: int = 1
+    carried: bytes | None = None  # in a chain, what the next chunk gets in place of a checkpoint
 
 
 class Backlog(NamedTuple):
@@ -84,15 +109,26 @@ class Tasks:
         self._beat = _replacing(beat, "id", "processes", "lease_end")
 
     def claim(self) -> Claim | None:
-        """Take the task whose turn it is: by priority, then single fits before chunks, then the oldest."""
-        with self._counters.write() as (connection, tally):
+        """Take the task whose turn it is: by priority, then single fits before chunks, then the oldest.
+
+        A claim that a power cut undoes only has the task fitted twice; it is still finished once.
+        """
+        with self._counters.write(durable=False) as (connection, tally):
             return self._claim(connection, tally)
 
     def input(self, lease: Lease) -> tuple[bytes, bytes | None] | None:
         """A task's payload and checkpoint, unless the lease is lost."""
         with self._database.read() as connection:
-            row = connection.execute(_INPUT, _held(lease)).first()
-        return (row[0], row[1]) if row else None
+            return _INPUT.first(connection, **_held(lease))
+
+    def spec(self, job: Job) -> bytes | None:
+        """What the chunks of a batch share, unless it was deleted."""
+        with self._database.read() as connection:
+            return connection.scalar(select(payloads.c.data).where(_OF_JOB, payloads.c.part == 0), {"job": job.seq})
+
+    def holds(self, lease: Lease) -> bool:
+        with self._database.read() as connection:
+            return connection.scalar(select(tasks.c.id).where(_HELD), _held(lease)) is not None
 
     def report(self, claim: Claim, progress: bytes, checkpoint: bytes | None = None) -> bool:
         """Record where a fit stands. False if the lease is lost."""
@@ -107,14 +143,16 @@ class Tasks:
             return True
 
     def finish(self, claim: Claim, outcome: Success | Failure, *, claim_next: bool = False) -> Claim | None:
-        """End a job, unless the lease is lost. Claiming the next task in the same commit spares one."""
+        """End a task, unless the lease is lost. Claiming the next task in the same commit spares one."""
         with self._counters.write() as (connection, tally):
-            if connection.execute(_REMOVE, _held(claim.lease)).rowcount:
+            if _REMOVE.first(connection, **_held(claim.lease)):
                 if isinstance(outcome, Failure):
                     _fail(connection, tally, claim.job.seq, outcome)
                 else:
-                    _succeed(connection, tally, claim.job, outcome)
-            return self._claim(connection, tally) if claim_next else None
+                    self._succeed(connection, tally, claim, outcome)
+            if claim_next and not claim.is_chunk:  # two workers that each lock two batches could deadlock
+                return self._claim(connection, tally)
+        return self.claim() if claim_next else None
 
     def release(self, lease: Lease, cause: str = "") -> Job | None:
         """Queue a task again. A `cause` says how its worker was lost, which may happen only so often."""
@@ -125,12 +163,12 @@ class Tasks:
     def fail(self, lease: Lease, failure: Failure) -> Job | None:
         """Fail a job on behalf of a worker that was killed for it."""
         with self._counters.write() as (connection, tally):
-            seq = connection.scalar(_REMOVE.returning(tasks.c.job_seq), _held(lease))
-            return None if seq is None else _fail(connection, tally, seq, failure)
+            task = _REMOVE.first(connection, **_held(lease))
+            return _fail(connection, tally, task[0], failure) if task else None
 
     def renew(self, leases: Collection[Lease], processes: int) -> list[Lease]:
         """Extend leases, and say how many of this worker's processes are ready. Returns the leases that are lost."""
-        with self._database.write() as connection:
+        with self._database.write(durable=False) as connection:
             connection.execute(self._beat, {"id": self._worker, "processes": processes})
             term = {"seconds": self._lease_seconds}
             return [lease for lease in sorted(leases) if not connection.execute(_RENEW, _held(lease) | term).rowcount]
@@ -142,9 +180,10 @@ class Tasks:
             silent = connection.execute(some.where(_RUNNING, tasks.c.lease_end < NOW)).all()
             changed = [_requeue(connection, tally, task, "its worker stopped answering") for task in silent]
             late = connection.execute(some.where(tasks.c.deadline < NOW)).all()
-            changed += [_fail(connection, tally, task.job_seq, MISSED_DEADLINE) for task in late]
+            for seq, is_chunk in {(task.job_seq, task.is_chunk) for task in late}:
+                changed.append(_fail(connection, tally, seq, LATE_BATCH if is_chunk else MISSED_DEADLINE))
             connection.execute(delete(workers).where(workers.c.lease_end < NOW))
-        return changed
+        return [job for job in changed if job]
 
     def any_queued(self) -> bool:
         with self._database.read() as connection:
@@ -160,16 +199,41 @@ class Tasks:
             return Backlog(connection.scalar(alive) or 0, queued, running or 0, max(age or 0.0, 0.0))
 
     def _claim(self, connection: Connection, tally: Tally) -> Claim | None:
-        task = connection.execute(_TAKE, {"worker": self._worker, "seconds": self._lease_seconds}).first()
-        if task is None:
-            return None
-        resumed = int(task.checkpoint_time is not None)
-        tally.add("fitd_resumes_total", resumed)
-        job = Job._make(
-            connection.execute(_START, {"job": task.job_seq, "attempts": task.attempt, "resumed": resumed}).one()
-        )
-        now = task.lease_end - self._lease_seconds
-        return Claim(Lease(task.id, task.attempt), job, math.inf if job.deadline is None else job.deadline - now)
+        while task := _TAKE.first(connection, worker=self._worker, seconds=self._lease_seconds):
+            id, attempt, seq, part, first_fit, checkpoint_time, lease_end = task
+            lease, resumed = Lease(id, attempt), int(checkpoint_time is not None)
+            if row := _START.first(connection, job=seq, attempt=attempt, resumed=resumed):
+                tally.add("fitd_resumes_total", resumed)
+                job, now = Job.of(row[1:]), lease_end - self._lease_seconds
+                seconds_left = math.inf if job.deadline is None else job.deadline - now
+                return Claim(lease, job, seconds_left, part, first_fit, row[0])
+            _REMOVE.first(connection, **_held(lease))
+        return None
+
+    def _succeed(self, connection: Connection, tally: Tally, claim: Claim, success: Success) -> None:
+        job, is_last = claim.job, True
+        counts = {"fits": success.fits, "converged": int(success.converged), "size": len(success.result)}
+        if claim.is_chunk:
+            if not (counted := _COUNT_CHUNK.first(connection, job=job.seq, **counts)):
+                return
+            is_last, counts = counted[0] == job.fits_total, dict.fromkeys(counts, 0)
+            following = claim.part + (WINDOW if success.carried is None else 1)
+            for task_id in queue_chunks(connection, job, following, following):
+                if success.carried:
+                    connection.execute(self._save, {"task_id": task_id, "data": success.carried})
+        if is_last:
+            if not _SUCCEED.run(connection, job=job.seq, **counts):
+                return
+            tally.add("fitd_jobs_total", model=job.model_label, outcome=State.SUCCEEDED)
+            tally.observe("fitd_waiting_seconds", (job.start_time or job.create_time) - job.create_time)
+        _ADD_RESULT.run(connection, job_seq=job.seq, first_fit=claim.first_fit, fits=success.fits, data=success.result)
+        tally.update(success.tally)
+
+
+def queue_chunks(connection: Connection, job: Job, first: int, last: int) -> list[int]:
+    """Make tasks of those of the parts `first` to `last` that the batch has, and return their ids."""
+    its = {"its_priority": job.priority, "its_deadline": job.deadline}
+    return [id for (id,) in _QUEUE_CHUNKS.rows(connection, job=job.seq, first=first, last=last, **its)]
 
 
 def _held(lease: Lease) -> dict[str, Any]:
@@ -180,33 +244,29 @@ def _replacing(upsert: Any, key: str, *columns: str) -> Any:
     return upsert.on_conflict_do_update(index_elements=[key], set_={name: upsert.excluded[name] for name in columns})
 
 
-def _succeed(connection: Connection, tally: Tally, job: Job, success: Success) -> None:
-    connection.execute(_ADD_RESULT, {"job_seq": job.seq, "first_fit": 0, "fits": 1, "data": success.result})
-    counts = {"fits_done": 1, "fits_converged": int(success.converged), "result_size": len(success.result)}
-    connection.execute(_END_JOB, {"job": job.seq, "state": State.SUCCEEDED.value, **counts})
-    tally.update(success.tally)
-    tally.add("fitd_jobs_total", model=job.model_label, outcome=State.SUCCEEDED)
-    tally.observe("fitd_waiting_seconds", (job.start_time or job.create_time) - job.create_time)
-
-
-def _fail(connection: Connection, tally: Tally, seq: int, failure: Failure) -> Job:
-    connection.execute(delete(tasks).where(tasks.c.job_seq == seq))
+def _fail(connection: Connection, tally: Tally, seq: int, failure: Failure) -> Job | None:
+    # Waiting for a task would deadlock with its worker, if that fails the job too.
+    free = select(tasks.c.id).where(tasks.c.job_seq == seq).with_for_update(skip_locked=True).correlate(None)
+    connection.execute(delete(tasks).where(tasks.c.id.in_(free)))
     error = {f"error_{name}": clipped(value, 4000) for name, value in failure._asdict().items()}
-    job = Job._make(
-        connection.execute(_END_JOB.returning(jobs), {"job": seq, "state": State.FAILED.value, **error}).one()
-    )
-    tally.add("fitd_jobs_total", model=job.model_label, outcome=State.FAILED)
-    return job
+    row = connection.execute(_END_JOB.returning(jobs), {"job": seq, "state": State.FAILED.value, **error}).first()
+    if row is None:
+        return None
+    tally.add("fitd_jobs_total", model=row.model_label, outcome=State.FAILED)
+    return Job.of(row)
 
 
-def _requeue(connection: Connection, tally: Tally, task: Any, cause: str) -> Job:
+def _requeue(connection: Connection, tally: Tally, task: Any, cause: str) -> Job | None:
     failures = task.failures + bool(cause)
     tally.add("fitd_lost_attempts_total", bool(cause))
     if failures >= MAX_FAILURES:
-        message = f"the fit lost its worker {failures} times without making progress; the last time, {cause}"
+        what = f"rows {task.first_fit} to {task.first_fit + task.fits - 1} lost their" if task.is_chunk else ""
+        message = (
+            f"{what or 'the fit lost its'} worker {failures} times without making progress; the last time, {cause}"
+        )
         return _fail(connection, tally, task.job_seq, Failure("WORKER_DIED", message))
     waiting = {"state": State.QUEUED.value, "queue_time": NOW, "worker": None, "lease_end": None, "failures": failures}
     connection.execute(update(tasks).where(tasks.c.id == task.id).values(waiting))
-    return Job._make(
-        connection.execute(_SET_JOB.returning(jobs), {"job": task.job_seq, "state": State.QUEUED.value}).one()
-    )
+    state = State.RUNNING if task.is_chunk else State.QUEUED
+    row = connection.execute(_SET_JOB.returning(jobs), {"job": task.job_seq, "state": state.value}).first()
+    return Job.of(row) if row else None

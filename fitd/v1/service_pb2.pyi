@@ -42,12 +42,14 @@ class SubmitFitResponse(_message.Message):
     def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ...) -> None: ...
 
 class SubmitBatchRequest(_message.Message):
-    __slots__ = ("header", "rows")
+    __slots__ = ("header", "rows", "total_fits")
     HEADER_FIELD_NUMBER: _ClassVar[int]
     ROWS_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_FITS_FIELD_NUMBER: _ClassVar[int]
     header: BatchHeader
     rows: _batch_pb2.BatchRows
-    def __init__(self, header: _Optional[_Union[BatchHeader, _Mapping]] = ..., rows: _Optional[_Union[_batch_pb2.BatchRows, _Mapping]] = ...) -> None: ...
+    total_fits: int
+    def __init__(self, header: _Optional[_Union[BatchHeader, _Mapping]] = ..., rows: _Optional[_Union[_batch_pb2.BatchRows, _Mapping]] = ..., total_fits: _Optional[int] = ...) -> None: ...
 
 class BatchHeader(_message.Message):
     __slots__ = ("spec", "job_options", "fits")

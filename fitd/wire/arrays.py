@@ -16,7 +16,18 @@ _MAX_AXES = 32
 
 def put_doubles(message: Any, field: str, values: np.ndarray) -> None:
     """Append to a `repeated double`. Merging packed bytes is several times quicker than `extend`."""
-    data = np.asarray(values, "<f8").tobytes()
+    _put_packed(message, field, np.asarray(values, "<f8").tobytes())
+
+
+def put_counts(message: Any, field: str, values: np.ndarray) -> None:
+    """Append to a repeated integer or bool. On the wire, a number below 128 is its own byte."""
+    if values.size and values.min() >= 0 and values.max() < 128:
+        _put_packed(message, field, values.astype(np.uint8).tobytes())
+    else:
+        getattr(message, field).extend(values.ravel().tolist())
+
+
+def _put_packed(message: Any, field: str, data: bytes) -> None:
     tag = message.DESCRIPTOR.fields_by_name[field].number << 3 | 2
     message.MergeFromString(_varint(tag) + _varint(len(data)) + data)
 
@@ -34,13 +45,19 @@ def put_array(message: spec_pb2.Array, array: np.ndarray) -> None:
         message.shape.extend(array.shape)
 
 
-def get_array(message: spec_pb2.Array, field: str) -> np.ndarray:
+def get_numbers(message: Any, field: str) -> np.ndarray:
+    """From a message's `values` and `imag`."""
     array = get_doubles(message.values)
     if message.imag:
         if len(message.imag) != len(array):
             raise InvalidRequest(f"{field} has {len(array)} values but {len(message.imag)} imaginary parts", field)
         array = array.astype(np.complex128)
         array.imag = get_doubles(message.imag)
+    return array
+
+
+def get_array(message: spec_pb2.Array, field: str) -> np.ndarray:
+    array = get_numbers(message, field)
     if not message.shape:
         return array.reshape(()) if len(array) == 1 else array
     shape = tuple(message.shape[: _MAX_AXES + 1])

@@ -12,7 +12,7 @@ from fitd.jobs.queue import Queue
 from fitd.jobs.states import Job, State, Submission
 from fitd.jobs.store import Store
 from fitd.limits import Limits
-from fitd.plan import make_plan
+from fitd.plan import Plan, make_plan
 from fitd.v1 import job_pb2, spec_pb2
 from fitd.wire.spec import get_spec
 
@@ -25,35 +25,44 @@ class Admission:
     def __init__(self, store: Store, queue: Queue, catalogue: Catalogue, limits: Limits) -> None:
         self._store, self._queue, self._catalogue, self._limits = store, queue, catalogue, limits
 
-    def submit(self, owner: str, spec: spec_pb2.FitSpec, options: job_pb2.JobOptions) -> Job:
-        check_names(options.request_id, options.labels)
-        request_id, deadline = options.request_id or None, _deadline(options)
+    def submit(self, owner: str, spec: spec_pb2.FitSpec, options: job_pb2.JobOptions, id: str = "") -> Job:
+        check_options(options)
         data = spec.SerializeToString(deterministic=True)
         digest = hashlib.sha256(data).digest()
         try:
             plan = make_plan(get_spec(spec), self._catalogue.latest, self._limits)
         except InvalidRequest:
             # A repeat is answered as before, even if the model or a limit has changed since.
-            if request_id and (earlier := self._store.repeated(owner, request_id, digest)):
+            if options.request_id and (earlier := self._store.repeated(owner, options.request_id, digest)):
                 return earlier
             raise
-        submission = Submission(
-            owner=owner,
-            request_id=request_id,
-            spec=data,
-            digest=digest,
-            model="; ".join(data_set.model[:200] for data_set in spec.data[:100])[:200].replace("\0", " "),
-            model_label=plan.label,
-            model_versions=dict(plan.versions),
-            priority=options.priority,
-            labels=dict(options.labels),
-            deadline=deadline,
-        )
-        job = self._store.submit(submission)
+        job = self._store.submit(submission_of(owner, spec, options, data, digest, plan), id)
         if job.state == State.QUEUED:
             self._queue.wake()
         _log.debug("accepted", extra={"job_id": job.id})
         return job
+
+
+def submission_of(
+    owner: str, spec: spec_pb2.FitSpec, options: job_pb2.JobOptions, data: bytes, digest: bytes, plan: Plan
+) -> Submission:
+    return Submission(
+        owner=owner,
+        request_id=options.request_id or None,
+        spec=data,
+        digest=digest,
+        model="; ".join(data_set.model[:200] for data_set in spec.data[:100])[:200].replace("\0", " "),
+        model_label=plan.label,
+        model_versions=dict(plan.versions),
+        priority=options.priority,
+        labels=dict(options.labels),
+        deadline=_deadline(options),
+    )
+
+
+def check_options(options: job_pb2.JobOptions) -> None:
+    check_names(options.request_id, options.labels)
+    _deadline(options)
 
 
 def check_names(request_id: str, labels: Mapping[str, str]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass
 
 from grpc import ServicerContext
@@ -13,7 +14,7 @@ from fitd.errors import InvalidRequest
 from fitd.jobs.catalogue import Catalogue
 from fitd.jobs.counters import COUNTERS, Counters
 from fitd.jobs.queue import Queue
-from fitd.jobs.states import State
+from fitd.jobs.states import State, new_id
 from fitd.jobs.store import Store
 from fitd.jobs.tasks import Tasks
 from fitd.v1 import service_pb2 as pb
@@ -22,6 +23,7 @@ from fitd.wire.errors import ServiceError, ServiceUnavailable
 from fitd.wire.job import STATE_NAMES, error_of
 from fitd.wire.model import model_message
 from fitd_service.admission import Admission, check_names
+from fitd_service.batches import Batches
 from fitd_service.messages import (
     MAX_BODY_BYTES,
     MAX_PAGE_SIZE,
@@ -41,6 +43,7 @@ _NO_RESULT = -1
 @dataclass
 class FitService(FitServiceServicer):
     admission: Admission
+    batches: Batches
     store: Store
     tasks: Tasks
     counters: Counters
@@ -49,19 +52,26 @@ class FitService(FitServiceServicer):
     watchers: Watchers
 
     def Fit(self, request: pb.FitRequest, context: ServicerContext) -> pb.FitResponse:
-        with self.watchers.place():
-            id = self.admission.submit(_OWNER, request.spec, request.job_options).id
-            for _ in self.watchers.changes(id, context):
-                job, result = self.store.get_with_result(_OWNER, id, MAX_BODY_BYTES)
+        id = new_id()
+        with self.watchers.place(), closing(self.watchers.changes(id, context)) as changes:
+            next(changes, None)  # watching from before the job exists spares reading it before it has changed
+            job = self.admission.submit(_OWNER, request.spec, request.job_options, id)
+            for _ in changes if job.id == id else self.watchers.changes(job.id, context):
+                job, result = self.store.get_with_result(_OWNER, job.id, MAX_BODY_BYTES)
                 if job.done:
                     response = job_response(pb.FitResponse, job, result)
                     if error := error_of(response.job):
                         raise error
                     return response
-        raise ServiceUnavailable("the call was cut off; the job goes on", job_id=id)
+        raise ServiceUnavailable("the call was cut off; the job goes on", job_id=job.id)
 
     def SubmitFit(self, request: pb.SubmitFitRequest, context: ServicerContext) -> pb.SubmitFitResponse:
         return pb.SubmitFitResponse(job=job_message(self.admission.submit(_OWNER, request.spec, request.job_options)))
+
+    def SubmitBatch(
+        self, requests: Iterator[pb.SubmitBatchRequest], context: ServicerContext
+    ) -> pb.SubmitBatchResponse:
+        return pb.SubmitBatchResponse(job=job_message(self.batches.submit(_OWNER, requests)))
 
     def GetJob(self, request: pb.GetJobRequest, context: ServicerContext) -> pb.GetJobResponse:
         most = _NO_RESULT if request.omit_result else MAX_BODY_BYTES
@@ -103,14 +113,23 @@ class FitService(FitServiceServicer):
 
     def ReadResult(self, request: pb.ReadResultRequest, context: ServicerContext) -> Iterator[pb.ReadResultResponse]:
         job, result = self.store.get_with_result(_OWNER, request.id, _ANY_SIZE)
+        if job.kind == "batch":
+            raise ServiceError(f"job {job.id} is a batch; call ReadBatchResults", "NO_RESULT")
         if result is None:
             raise ServiceError(f"job {job.id} has no result; its state is {job.state}", "NO_RESULT")
         for piece in pieces(result):
             yield pb.ReadResultResponse(data=piece)
 
+    def ReadBatchResults(
+        self, request: pb.ReadBatchResultsRequest, context: ServicerContext
+    ) -> Iterator[pb.ReadBatchResultsResponse]:
+        for results in self.batches.results(_OWNER, request.id, request.first_fit, request.fits):
+            yield pb.ReadBatchResultsResponse(results=results)
+
     def ReadSpec(self, request: pb.ReadSpecRequest, context: ServicerContext) -> Iterator[pb.ReadSpecResponse]:
-        for piece in pieces(self.store.spec(_OWNER, request.id)):
-            yield pb.ReadSpecResponse(data=piece)
+        for part, data in enumerate(self.store.payloads(_OWNER, request.id)):
+            for piece in pieces(data):
+                yield pb.ReadSpecResponse(data=piece, part=part)
 
     def ListModels(self, request: pb.ListModelsRequest, context: ServicerContext) -> pb.ListModelsResponse:
         names = [name for name in self.catalogue.names() if name > request.page_token]

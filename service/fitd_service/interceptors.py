@@ -14,7 +14,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from fitd.errors import InvalidRequest
 from fitd.jobs.counters import BUCKETS
-from fitd.wire.errors import ServiceError, abort
+from fitd.wire.errors import ServiceError, ServiceUnavailable, abort
 
 _PREFIX = "/fitd.v1.FitService/"
 _log = logging.getLogger(__name__)
@@ -72,8 +72,8 @@ class Errors(_Interceptor):
             abort(context, error)
         except DecodeError:
             abort(context, InvalidRequest(f"the request is not a valid {method}Request message"))
-        except NotImplementedError:
-            context.abort(grpc.StatusCode.UNIMPLEMENTED, f"this release has no {method}")
+        except grpc.RpcError:
+            abort(context, ServiceUnavailable("the upload broke off"))
         except Exception:
             _log.exception("%s failed", method)
             abort(context, ServiceError("the server failed; its log has the cause"))

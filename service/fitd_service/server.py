@@ -19,9 +19,11 @@ from fitd.jobs.queue import Queue
 from fitd.jobs.settings import Settings
 from fitd.jobs.store import Store
 from fitd.jobs.tasks import Tasks
+from fitd.jobs.uploads import Uploads
 from fitd.v1 import service_pb2, service_pb2_grpc
 from fitd_service import interceptors
 from fitd_service.admission import Admission
+from fitd_service.batches import Batches
 from fitd_service.handlers import FitService
 from fitd_service.metrics import ServiceCollector
 from fitd_service.sweeper import SWEEP_SECONDS, sweep
@@ -38,6 +40,8 @@ def run(settings: Settings) -> None:
     store, tasks, counters = Store(database), Tasks(database), Counters(database)
     catalogue, watchers = Catalogue(database, settings), Watchers(settings.max_watches, settings.poll_seconds)
     admission = Admission(store, queue, catalogue, settings.limits)
+    uploads = Uploads(database)
+    batches = Batches(store, uploads, queue, catalogue, settings.limits)
     queue.listen(watchers.notify)
 
     prometheus_client.disable_created_metrics()
@@ -46,7 +50,7 @@ def run(settings: Settings) -> None:
     prometheus_client.ProcessCollector(registry=registry)
 
     server, checks = _grpc_server(settings, registry), health.HealthServicer()
-    service = FitService(admission, store, tasks, counters, catalogue, queue, watchers)
+    service = FitService(admission, batches, store, tasks, counters, catalogue, queue, watchers)
     service_pb2_grpc.add_FitServiceServicer_to_server(service, server)
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     reflection.enable_server_reflection((_SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME), server)
@@ -60,7 +64,7 @@ def run(settings: Settings) -> None:
         # Opened last: the supervisor takes this port as the sign that the server is ready.
         prometheus_client.start_http_server(settings.metrics_port, settings.host, registry)
         while not stopping.is_set():
-            _set_health(checks, sweep(tasks, queue))
+            _set_health(checks, sweep(tasks, uploads, queue))
             stopping.wait(SWEEP_SECONDS)
     finally:
         checks.enter_graceful_shutdown()

@@ -6,13 +6,14 @@ import logging
 
 from fitd.jobs.queue import Queue
 from fitd.jobs.tasks import Tasks
+from fitd.jobs.uploads import Uploads
 from fitd.wire.errors import ServiceUnavailable
 
 SWEEP_SECONDS = 1.0
 _log = logging.getLogger(__name__)
 
 
-def sweep(tasks: Tasks, queue: Queue) -> bool:
+def sweep(tasks: Tasks, uploads: Uploads, queue: Queue) -> bool:
     """Returns whether the database answered."""
     try:
         for job in tasks.sweep():
@@ -22,6 +23,8 @@ def sweep(tasks: Tasks, queue: Queue) -> bool:
                 queue.wake()
         if tasks.any_queued():  # its wake-up may have been lost
             queue.wake()
+        uploads.renew()
+        uploads.purge(SWEEP_SECONDS)
     except ServiceUnavailable as error:
         _log.error("%s", error)
         return False

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 
 import grpc
@@ -48,7 +48,7 @@ class Watchers:
             with self._lock:
                 self.count -= 1
 
-    def changes(self, job_id: str, context: grpc.ServicerContext) -> Iterator[None]:
+    def changes(self, job_id: str, context: grpc.ServicerContext) -> Generator[None, None, None]:
         """Yields at once, and again whenever the job may have changed, until the caller is gone."""
         changed = threading.Event()
         with self._lock:

@@ -2,15 +2,16 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
-from sqlalchemy import event, func, select
+from sqlalchemy import func, select
 
 from fitd.jobs import schema
 from fitd.jobs.counters import Counters, Tally
 from fitd.jobs.database import Database
-from fitd.jobs.states import State, Submission
+from fitd.jobs.states import Chunk, State, Submission
 from fitd.jobs.store import Store
-from fitd.jobs.tasks import MAX_FAILURES, Success, Tasks
-from fitd.wire.errors import JobNotFound
+from fitd.jobs.tasks import MAX_FAILURES, WINDOW, Success, Tasks
+from fitd.jobs.uploads import Uploads
+from fitd.wire.errors import JobNotFound, ServiceUnavailable
 
 PLAIN = Submission("", None, b"spec", b"digest", "m", "formula", {}, 0, {}, None)
 
@@ -106,7 +107,7 @@ def test_an_owner_sees_only_its_own_jobs(store):
     mine, other = (store.submit(PLAIN._replace(owner=o, request_id="1", labels={"a": "b"})) for o in ("me", "other"))
     for filters in {}, {"labels": {"a": "b"}}, {"request_id": "1"}:
         assert store.page("me", 10, **filters) == [mine]
-    for call in store.get, store.spec, store.cancel, store.delete:
+    for call in store.get, lambda *job: next(store.payloads(*job)), store.cancel, store.delete:
         with pytest.raises(JobNotFound):
             call("me", other.id)
 
@@ -125,18 +126,86 @@ def test_deleting_leaves_no_row(database, store, tasks):
 
 def test_sqlite_neither_scans_nor_sorts_to_list_or_to_claim(tmp_path):
     with closing(Database(f"sqlite:///{tmp_path}/fitd.db")) as database:
-        store, tasks, steps = Store(database), Tasks(database), []
+        store, tasks, statements = Store(database), Tasks(database), []
         store.submit(PLAIN)
 
-        def explain(connection, cursor, statement, values, context, many):
-            if not many:
-                steps.extend(row[3] for row in cursor.connection.execute(f"EXPLAIN QUERY PLAN {statement}", values))
-
         with database.read() as connection:
-            event.listen(connection.engine, "before_cursor_execute", explain)
+            driver = connection.connection.driver_connection
+        driver.set_trace_callback(statements.append)
         for filters in {}, {"labels": {"a": "b", "c": "d"}}, {"request_id": "1"}:
             store.page("", 50, **filters)
             store.page("", 50, before=9, states=[State.FAILED], **filters)
         tasks.finish(tasks.claim(), success(), claim_next=True)
+        store.get_with_result("", store.submit(PLAIN).id, 100)
+        driver.set_trace_callback(None)
+        steps = [row[3] for statement in statements for row in driver.execute(f"EXPLAIN QUERY PLAN {statement}")]
     assert any("labels_by_value" in step for step in steps)
     assert [step for step in steps if "SCAN" in step or "TEMP B-TREE" in step] == []
+
+
+def uploaded(database, chunks, submission=PLAIN, chain=False):
+    uploads = Uploads(database)
+    with uploads.begin(submission) as upload:
+        for number in range(chunks):
+            uploads.add(upload, Chunk(2, str(number).encode()))
+        return uploads.accept(upload, b"digest", chain)
+
+
+def test_racing_workers_finish_each_chunk_of_a_long_batch_once(database, store, tasks):
+    job = uploaded(database, WINDOW + 20)
+    assert tasks.backlog().queued == WINDOW
+
+    def drain(_):
+        done = []
+        while claim := tasks.claim():
+            done.append(claim.first_fit)
+            for _ in range(2 if claim.part < 9 else 1):
+                tasks.finish(claim, Success(tasks_input(claim), 1, Tally(), 2))
+        return done
+
+    def tasks_input(claim):
+        return (tasks.input(claim.lease) or [b"too late"])[0]
+
+    with ThreadPoolExecutor(3) as pool:
+        assert sorted(first for done in pool.map(drain, range(3)) for first in done) == list(
+            range(0, job.fits_total, 2)
+        )
+    ended = store.get("", job.id)
+    assert (ended.state, ended.fits_done, ended.fits_converged) == (State.SUCCEEDED, job.fits_total, WINDOW + 20)
+    assert store.results_at(job, 7) == b"3"
+
+
+def test_a_chunk_that_keeps_killing_workers_fails_its_batch(database, store, tasks):
+    job, other = uploaded(database, 5), tasks.claim()
+    for _ in range(MAX_FAILURES):
+        tasks.release(tasks.claim().lease, "it died")
+    tasks.finish(other, success())
+    assert store.get("", job.id).error_message.startswith("rows 2 to 3 lost their worker")
+    assert (tasks.claim(), store.get("", job.id).fits_done) == (None, 0)
+
+
+def test_a_chain_has_one_task_at_a_time_which_keeps_what_it_was_handed(database, tasks):
+    uploaded(database, 2, chain=True)
+    first = tasks.claim()
+    assert tasks.claim() is None
+    tasks.release(tasks.finish(first, Success(b"", 2, Tally(), 2, b"values"), claim_next=True).lease, "it died")
+    assert tasks.input(tasks.claim().lease) == (b"1", b"values")
+
+
+def test_of_two_uploads_with_one_request_id_one_becomes_a_job(database, store):
+    first, second = (uploaded(database, 20, PLAIN._replace(request_id="1", labels={"a": "b"})) for _ in range(2))
+    assert (store.page("", 9), store.page("", 9, labels={"a": "b"}), second) == ([first], [first], None)
+    store.delete("", first.id)
+    assert store.page("", 9, labels={"a": "b"}) == []
+    Uploads(database).purge(60)
+    with database.read() as connection:
+        assert connection.scalar(select(func.count()).select_from(schema.jobs)) == 0
+
+
+def test_an_upload_that_was_swept_is_not_accepted(database):
+    uploads = Uploads(database, lease_seconds=-1)
+    with uploads.begin(PLAIN) as upload:
+        uploads.add(upload, Chunk(2, b"rows"))
+        uploads.purge(60)
+        with pytest.raises(ServiceUnavailable, match="send it again"):
+            uploads.accept(upload, b"digest", False)

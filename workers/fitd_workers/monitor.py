@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 from fitd.jobs.queue import Queue
@@ -25,6 +26,31 @@ class LeaseLost(Exception):
 
 class HandedOn(Exception):
     """This worker is stopping, and has saved the fit for another."""
+
+
+class TooLate(Exception):
+    """A batch's deadline has passed."""
+
+
+class ChunkMonitor:
+    """The `monitor` of `BatchSolver.solve`. A chunk is short, so it has no checkpoints: it is begun again."""
+
+    def __init__(self, claim: Claim, tasks: Tasks, stopping: threading.Event) -> None:
+        self._lease, self._tasks, self._stopping = claim.lease, tasks, stopping
+        now = time.monotonic()
+        self._deadline, self._look_due = now + claim.seconds_left, now + _REPORT_SECONDS
+
+    def __call__(self, _: int) -> None:
+        now = time.monotonic()
+        if now >= self._deadline:
+            raise TooLate
+        if self._stopping.is_set():
+            raise HandedOn
+        if now >= self._look_due:
+            with suppress(ServiceUnavailable):  # the chunk needs no database until it ends
+                if not self._tasks.holds(self._lease):
+                    raise LeaseLost
+            self._look_due = time.monotonic() + _REPORT_SECONDS
 
 
 class Monitor:

@@ -5,28 +5,38 @@ from __future__ import annotations
 import logging
 import threading
 import time
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
 
 from fitd import engine
+from fitd.batch.plan import BatchPlan, make_batch_plan
+from fitd.batch.solver import BatchSolver
 from fitd.errors import InvalidRequest, ModelError, UnknownModel
 from fitd.jobs.catalogue import Catalogue
-from fitd.jobs.counters import Tally
 from fitd.jobs.logs import current_job
 from fitd.jobs.queue import Queue
-from fitd.jobs.states import MISSED_DEADLINE, Claim, Failure
+from fitd.jobs.states import LATE_BATCH, MISSED_DEADLINE, Claim, Failure
 from fitd.jobs.tasks import Success, Tasks
 from fitd.limits import Limits
-from fitd.plan import make_plan
-from fitd.result import FitResult
-from fitd.v1 import spec_pb2
+from fitd.models.registry import Registry
+from fitd.plan import Plan, make_plan
+from fitd.request import BatchRows
+from fitd.v1 import batch_pb2, spec_pb2
+from fitd.wire.batch import get_batch_spec, get_rows, results_message
 from fitd.wire.errors import ServiceUnavailable, reason_of
 from fitd.wire.result import result_message
 from fitd.wire.spec import get_spec
-from fitd_workers.monitor import HandedOn, LeaseLost, Monitor
+from fitd_workers.monitor import ChunkMonitor, HandedOn, LeaseLost, Monitor, TooLate
 from fitd_workers.slot import Slot
+from fitd_workers.tallies import batch_tally, fit_tally
 
 _MAX_RESULT_BYTES = 900 << 20  # SQLite and PostgreSQL store up to a gigabyte in one value
 _RETRY_SECONDS = 1.0
+_SOLVERS_KEPT = 4
+_Plan = TypeVar("_Plan", Plan, BatchPlan)
 _log = logging.getLogger(__name__)
 
 
@@ -38,6 +48,7 @@ class Runner:
     limits: Limits
     slot: Slot
     stopping: threading.Event
+    _solvers: dict[str, tuple[BatchSolver, bool]] = field(default_factory=dict)  # by job: also whether it is a chain
 
     def drain(self) -> None:
         try:
@@ -50,6 +61,7 @@ class Runner:
             _log.error("%s", error)
         finally:
             self.slot.lease = None
+            self._solvers.clear()
             current_job.set("")
 
     def _claim(self) -> Claim | None:
@@ -66,7 +78,7 @@ class Runner:
             self.tasks.release(claim.lease)
             self.queue.wake()
             self.queue.announce(claim.job.id)
-            _log.info("handed on from a checkpoint")
+            _log.info("handed on" if claim.is_chunk else "handed on from a checkpoint")
             return None
         following = self._finish(claim, outcome)
         self.queue.announce(claim.job.id)
@@ -89,9 +101,11 @@ class Runner:
 
     def _outcome(self, claim: Claim) -> Success | Failure:
         try:
-            return self._fit(claim)
+            return self._fit_chunk(claim) if claim.is_chunk else self._fit(claim)
         except (LeaseLost, HandedOn, ServiceUnavailable):
             raise
+        except TooLate:
+            return LATE_BATCH
         except UnknownModel:
             return _unavailable(claim)
         except InvalidRequest as error:
@@ -108,19 +122,10 @@ class Runner:
         if claim.seconds_left <= 0 and claim.lease.attempt == 1:
             return MISSED_DEADLINE
         began, monitor = time.perf_counter(), Monitor(claim, self.tasks, self.queue, self.stopping)
-        stored = self.tasks.input(claim.lease)
-        if stored is None:
-            raise LeaseLost
-        spec, checkpoint = stored
-        versions = claim.job.model_versions
-        try:
-            plan = make_plan(get_spec(spec_pb2.FitSpec.FromString(spec)), self.catalogue.pinned(versions), self.limits)
-        except InvalidRequest:
-            if not self._has(versions):  # the server admitted the request, with models that differ from these
-                return _unavailable(claim)
-            raise
-        if dict(plan.versions) != versions:
-            return _unavailable(claim)
+        is_first = claim.lease.attempt == 1  # so it has no checkpoint
+        spec, checkpoint = (claim.spec, None) if claim.spec and is_first else self._input(claim)
+        request = get_spec(spec_pb2.FitSpec.FromString(spec))
+        plan = self._planned(claim, lambda registry: make_plan(request, registry, self.limits))
         if checkpoint is not None:
             _log.info("resuming from a checkpoint, in attempt %d", claim.lease.attempt)
         result = engine.run(plan, monitor, checkpoint)
@@ -128,31 +133,58 @@ class Runner:
         if len(data) > _MAX_RESULT_BYTES:
             message = f"the result has {len(data):,} bytes, and at most {_MAX_RESULT_BYTES:,} can be stored"
             return Failure("LIMIT_EXCEEDED", f"{message}; ask for the curve at fewer points", "curve")
-        tally = _tally(result, claim.job.model_label)
+        tally = fit_tally(result, claim.job.model_label)
         tally.add("fitd_checkpoint_seconds_total", monitor.seconds_spent)
         tally.observe("fitd_solving_seconds", time.perf_counter() - began)
         return Success(data, bool(result.converged), tally)
 
-    def _has(self, versions: dict[str, int]) -> bool:
+    def _fit_chunk(self, claim: Claim) -> Success:
+        if claim.seconds_left <= 0:
+            raise TooLate
+        began, monitor = time.perf_counter(), ChunkMonitor(claim, self.tasks, self.stopping)
+        data, previous = self._input(claim)
+        rows = get_rows(batch_pb2.BatchRows.FromString(data))
+        solver, is_chain = self._solver(claim, rows)
+        solver.previous = np.frombuffer(previous, "<f8").copy() if previous else None
+        result = solver.solve(rows, monitor)
+        carried = b"" if solver.previous is None else solver.previous.astype("<f8").tobytes()
+        data = results_message(result, claim.first_fit).SerializeToString()
+        tally = batch_tally(result, claim.job.model_label)
+        tally.observe("fitd_solving_seconds", time.perf_counter() - began)
+        return Success(data, int(result.converged.sum()), tally, len(rows), carried if is_chain else None)
+
+    def _solver(self, claim: Claim, rows: BatchRows) -> tuple[BatchSolver, bool]:
+        if claim.job.id not in self._solvers:
+            if (spec := claim.spec or self.tasks.spec(claim.job)) is None:
+                raise LeaseLost
+            request = get_batch_spec(batch_pb2.BatchSpec.FromString(spec))
+            plan = self._planned(claim, lambda registry: make_batch_plan(request, rows, registry, self.limits))
+            if len(self._solvers) >= _SOLVERS_KEPT:
+                del self._solvers[next(iter(self._solvers))]
+            self._solvers[claim.job.id] = BatchSolver(plan), request.chain
+        return self._solvers[claim.job.id]
+
+    def _input(self, claim: Claim) -> tuple[bytes, bytes | None]:
+        if (stored := self.tasks.input(claim.lease)) is None:
+            raise LeaseLost
+        return stored
+
+    def _planned(self, claim: Claim, make: Callable[[Registry], _Plan]) -> _Plan:
+        """Raises UnknownModel if the server admitted the job with models that differ from this worker's."""
+        versions = claim.job.model_versions
         registry = self.catalogue.pinned(versions)
-        return all(registry.get(name).version == version for name, version in versions.items())
+        try:
+            plan = make(registry)
+        except InvalidRequest:
+            if all(registry.get(name).version == version for name, version in versions.items()):
+                raise
+        else:
+            if dict(plan.versions) == versions:
+                return plan
+        raise UnknownModel("the versions differ", "model")
 
 
 def _unavailable(claim: Claim) -> Failure:
     needed = ", ".join(f"{name} version {version}" for name, version in claim.job.model_versions.items())
     message = f"the worker's models differ from those the job was accepted with ({needed or 'none'})"
     return Failure("MODEL_UNAVAILABLE", f"{message}; give servers and workers the same --models", "model")
-
-
-def _tally(result: FitResult, model: str) -> Tally:
-    tally = Tally()
-    tally.add("fitd_fits_total", model=model, outcome="converged" if result.converged else "not_converged")
-    tally.add("fitd_iterations_total", result.n_iterations)
-    tally.add("fitd_evaluations_total", result.n_evaluations)
-    tally.add("fitd_jacobians_total", result.n_jacobians - result.n_difference_jacobians, kind="exact")
-    tally.add("fitd_jacobians_total", result.n_difference_jacobians, kind="difference")
-    tally.add("fitd_jacobians_total", result.n_broyden_updates, kind="broyden")
-    tally.add("fitd_evaluations_saved_total", result.n_broyden_updates * (len(result.names) - len(result.fixed)))
-    for warning in result.warnings:
-        tally.add("fitd_warnings_total", code=warning.code)
-    return tally

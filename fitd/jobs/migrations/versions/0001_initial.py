@@ -29,9 +29,9 @@ def upgrade() -> None:
         sa.Column("state", sa.Text(), nullable=False),
         sa.Column("model", sa.Text(), nullable=False),
         sa.Column("model_label", sa.Text(), nullable=False),
-        sa.Column("model_versions", sa.JSON(), nullable=False),
+        sa.Column("model_versions", sa.Text(), nullable=False),
         sa.Column("priority", sa.Integer(), nullable=False),
-        sa.Column("labels", sa.JSON(), nullable=False),
+        sa.Column("labels", sa.Text(), nullable=False),
         sa.Column("deadline", sa.Double(), nullable=True),
         sa.Column("create_time", sa.Double(), nullable=False),
         sa.Column("start_time", sa.Double(), nullable=True),
@@ -88,6 +88,13 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_table(
+        "hidden",
+        sa.Column("job_seq", _Serial, nullable=False),
+        sa.Column("lease_end", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(["job_seq"], ["jobs.seq"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("job_seq"),
+    )
+    op.create_table(
         "labels",
         sa.Column("job_seq", _Serial, nullable=False),
         sa.Column("key", sa.Text(), nullable=False),
@@ -101,6 +108,8 @@ def upgrade() -> None:
         "payloads",
         sa.Column("job_seq", _Serial, nullable=False),
         sa.Column("part", sa.Integer(), nullable=False),
+        sa.Column("first_fit", sa.BigInteger(), nullable=False),
+        sa.Column("fits", sa.BigInteger(), nullable=False),
         sa.Column("data", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(["job_seq"], ["jobs.seq"], ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("job_seq", "part"),

@@ -1,0 +1,115 @@
+"""Calls to the service, repeated while it is away or busy."""
+
+from __future__ import annotations
+
+import math
+import random
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import grpc
+
+from fitd.v1 import service_pb2_grpc
+from fitd.wire.errors import (
+    ServiceBusy,
+    ServiceUnavailable,
+    exception_of,
+)
+
+_CHANNEL_OPTIONS = (
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1000),
+    ("grpc.keepalive_time_ms", 30_000),  # notices a server that vanished during a long wait
+    ("grpc.http2.max_pings_without_data", 0),
+)
+_FIRST_CONTACT_SECONDS = 5.0  # an address that has never answered is more likely wrong than restarting
+
+
+class Connection:
+    def __init__(self, address: str, token: str | None, retry_seconds: float) -> None:
+        self.address, self.retry_seconds, self.has_answered = address, retry_seconds, False
+        self._metadata = (("authorization", f"Bearer {token}"),) if token else None
+        self.channel = grpc.insecure_channel(address, _CHANNEL_OPTIONS)
+        self.stub = service_pb2_grpc.FitServiceStub(self.channel)
+
+    def call(
+        self, method: Any, message: Any, timeout: float | None = None, read: Callable = lambda reply: reply
+    ) -> Any:
+        """For a stream of messages, `message` is a function that begins it anew."""
+        retries = _Retries(self, timeout)
+        while True:
+            try:
+                sent = message() if callable(message) else message
+                reply = read(method(sent, timeout=retries.begin(), metadata=self._metadata))
+            except grpc.RpcError as error:
+                retries.wait_or_raise(error)
+            else:
+                self.has_answered = True
+                return reply
+
+    def pages(self, method: Any, message: Any) -> Iterator[Any]:
+        while True:
+            page = self.call(method, message)
+            yield page
+            if not page.next_page_token:
+                return
+            message.page_token = page.next_page_token
+
+    def stream(self, method: Any, message: Any, timeout: float | None) -> Iterator[Any]:
+        """After a break, `message` is sent again as it then stands."""
+        retries = _Retries(self, timeout)
+        while True:
+            call = method(message, timeout=retries.begin(), metadata=self._metadata)
+            try:
+                for reply in call:
+                    self.has_answered = True
+                    yield reply
+                return
+            except grpc.RpcError as error:
+                retries.wait_or_raise(error)
+            finally:
+                call.cancel()
+
+
+def countdown(timeout: float | None) -> Callable[[], float | None]:
+    """Gives what is left of a timeout that several calls share."""
+    began = time.monotonic()
+    return lambda: None if timeout is None else max(timeout - (time.monotonic() - began), 0.0)
+
+
+class _Retries:
+    """The clock of one call: its timeout, and how long it has been failing."""
+
+    _HELD_SECONDS = 2.0  # a try that lasted this long had reached the service, so its failure is a new outage
+
+    def __init__(self, connection: Connection, timeout: float | None) -> None:
+        self._connection = connection
+        self._end = math.inf if timeout is None else time.monotonic() + timeout
+        self._failing_since: float | None = None
+        self._pause = 0.05
+
+    def begin(self) -> float | None:
+        """Note the start of a try, and return the time that it may take."""
+        self._began = time.monotonic()
+        return None if self._end == math.inf else max(self._end - self._began, 0.0)
+
+    def wait_or_raise(self, failure: grpc.RpcError) -> None:
+        connection, now = self._connection, time.monotonic()
+        error = exception_of(failure, connection.address)
+        if not isinstance(error, ServiceUnavailable | ServiceBusy):
+            raise error from None
+        held = now - self._began > self._HELD_SECONDS and "failed to connect" not in str(error)
+        connection.has_answered |= held or error.retry_delay is not None
+        if self._failing_since is None or (held and error.retry_delay is None):
+            self._failing_since = now
+        patience = (
+            connection.retry_seconds
+            if connection.has_answered
+            else min(connection.retry_seconds, _FIRST_CONTACT_SECONDS)
+        )
+        pause = (error.retry_delay or self._pause) * random.uniform(0.8, 1.2)
+        if now + pause > min(self._failing_since + patience, self._end):
+            raise error from None
+        self._pause = min(2 * self._pause, 1.0)
+        time.sleep(pause)

@@ -1,0 +1,80 @@
+"""The messages that hand in a fit or a batch."""
+
+from __future__ import annotations
+
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from datetime import datetime, timedelta
+from typing import Any
+
+from fitd.arguments import fit_request
+from fitd.batch.arguments import batch_request
+from fitd.errors import InvalidRequest
+from fitd.request import FitRequest
+from fitd.v1 import job_pb2, service_pb2
+from fitd.wire.batch import bytes_per_row, put_batch_spec, put_rows
+from fitd.wire.spec import put_spec
+
+_MESSAGE_BYTES = 1 << 20
+_JOB_OPTIONS = ("request_id", "priority", "deadline", "labels")
+
+
+def fill_submission(
+    message: service_pb2.FitRequest | service_pb2.SubmitFitRequest, model: Any, x: Any, y: Any, keywords: dict[str, Any]
+) -> FitRequest:
+    _put_job_options(message.job_options, **_taken(keywords))
+    request = fit_request(model, x, y, **keywords)
+    put_spec(message.spec, request)
+    return request
+
+
+def batch_upload(
+    model: Any, x: Any, y: Any, keywords: dict[str, Any]
+) -> Callable[[], Iterator[service_pb2.SubmitBatchRequest]]:
+    """A function that gives the messages, one at a time, as often as the upload has to be tried."""
+    opening = service_pb2.SubmitBatchRequest()
+    _put_job_options(opening.header.job_options, **_taken(keywords))
+    request, rows = batch_request(model, x, y, **keywords)
+    put_batch_spec(opening.header.spec, request)
+    opening.header.fits, step = len(rows), max(_MESSAGE_BYTES // bytes_per_row(rows), 1)
+
+    def messages() -> Iterator[service_pb2.SubmitBatchRequest]:
+        yield opening
+        for first in range(0, len(rows), step):
+            message = service_pb2.SubmitBatchRequest()
+            put_rows(message.rows, rows[first : first + step])
+            yield message
+
+    return messages
+
+
+def _taken(keywords: dict[str, Any]) -> dict[str, Any]:
+    return {name: keywords.pop(name) for name in _JOB_OPTIONS if name in keywords}
+
+
+def _put_job_options(
+    options: job_pb2.JobOptions,
+    request_id: str | None = None,
+    priority: int = 0,
+    deadline: datetime | timedelta | float | None = None,
+    labels: Mapping[str, str] | None = None,
+) -> None:
+    options.request_id = str(request_id or uuid.uuid4().hex)
+    options.labels.update(as_text(labels))
+    try:
+        options.priority = priority
+    except (TypeError, ValueError):
+        raise InvalidRequest(f"priority must be a whole number of 32 bits, not {priority!r}", "priority") from None
+    try:
+        if isinstance(deadline, datetime):
+            options.deadline.FromNanoseconds(int(deadline.timestamp() * 1e9))
+        elif deadline is not None:
+            seconds = deadline.total_seconds() if isinstance(deadline, timedelta) else deadline
+            options.deadline.FromNanoseconds(int((time.time() + seconds) * 1e9))
+    except (TypeError, ValueError, OverflowError):
+        raise InvalidRequest(f"deadline must be a datetime or seconds from now, not {deadline!r}", "deadline") from None
+
+
+def as_text(labels: Mapping[str, Any] | None) -> dict[str, str]:
+    return {str(key): str(value) for key, value in (labels or {}).items()}

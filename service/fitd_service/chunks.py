@@ -1,0 +1,97 @@
+"""Cuts an upload into chunks of the server's own size, whatever the size of its messages."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from fitd.batch.plan import BatchPlan
+from fitd.errors import InvalidRequest, LimitExceeded
+from fitd.jobs.states import Chunk
+from fitd.request import BatchRows
+from fitd.v1 import batch_pb2
+from fitd.wire.batch import arrays_of, bytes_per_row, joined_rows, put_rows
+from fitd_service.messages import MAX_BODY_BYTES
+
+# Work is counted in cells of the Jacobian. A fit in the compiled loop takes some 30 ns for each.
+_CHUNK_CELLS = 2_500_000
+_FIT_CELLS = 60  # what any fit costs, however small
+_PYTHON_CELLS = 60_000  # and one that is set up in Python
+_CHUNK_BYTES = 2 << 20
+
+
+class Digest:
+    """Of a batch's content. Each array is hashed apart, so that it does not matter where messages end."""
+
+    def __init__(self, spec: bytes) -> None:
+        self._spec = hashlib.sha256(spec).digest()
+        self._hashes: dict[tuple[Any, ...], Any] = {}
+
+    def add(self, rows: BatchRows) -> None:
+        arrays = {(name, array.dtype.str, array.shape[1:]): array for name, array in arrays_of(rows)}
+        self._hashes = self._hashes or {key: hashlib.sha256(repr(key).encode()) for key in arrays}
+        if arrays.keys() != self._hashes.keys():
+            message = "every part of a batch must have the same points, number types, sigma, starts and bounds"
+            raise InvalidRequest(f"rows: {message}", "rows")
+        for key, array in arrays.items():
+            self._hashes[key].update(np.ascontiguousarray(array))
+
+    def value(self) -> bytes:
+        return hashlib.sha256(self._spec + b"".join(part.digest() for part in self._hashes.values())).digest()
+
+
+def chunk_size(plan: BatchPlan, rows: BatchRows) -> int:
+    """The fits that take 50 to 100 ms, or fewer if their rows or their results are large."""
+    return max(min(_CHUNK_CELLS // _cells(plan, rows), _CHUNK_BYTES // bytes_per_row(rows), _most_results(plan)), 1)
+
+
+def cut(parts: Iterable[BatchRows], most: int) -> Iterator[Chunk]:
+    """The first chunks are smaller, so that a small batch too spreads over the workers."""
+    held: list[BatchRows] = []
+    done = count = 0
+    for rows in parts:
+        while len(rows):
+            size = min(max(done // 4, most // 16, 1), most)
+            taken, rows = rows[: size - count], rows[size - count :]
+            held.append(taken)
+            count += len(taken)
+            if count == size:
+                yield _chunk(held)
+                held, done, count = [], done + count, 0
+    if held:
+        yield _chunk(held)
+
+
+def _chunk(parts: list[BatchRows]) -> Chunk:
+    message = batch_pb2.BatchRows()
+    put_rows(message, joined_rows(parts))
+    return Chunk(message.fits, message.SerializeToString())
+
+
+def _cells(plan: BatchPlan, rows: BatchRows) -> int:
+    template, request = plan.template, plan.template.request
+    data, n = request.data[0], template.n_parameters
+    cells = rows.y.shape[1] * max(n, 1) * (1 + n // 16) + _FIT_CELLS
+    is_guessed = bool(template.parameters.guessed) and any(map(math.isnan, template.values.start))
+    in_python = template.bindings[0].functions or request.priors or data.response is not None
+    in_stages = request.loss != "linear" or request.options.search or request.options.max_seconds is not None
+    guess_differs = is_guessed and (plan.request.chain or any(plan.names.values()))
+    if in_python or in_stages or guess_differs or data.data_covariance is not None:
+        cells = 4 * cells + _PYTHON_CELLS
+    return cells * (8 if is_guessed else 1) * (1 + (request.options.search or 0))
+
+
+def _most_results(plan: BatchPlan) -> int:
+    """The fits whose results fill a response."""
+    parameters = plan.template.parameters
+    n, names = len(parameters.names), (*parameters.names, *parameters.fixed, *parameters.derived)
+    size = 70 + 19 * n + 16 * len(parameters.derived) + 8 * n * n * plan.request.covariance
+    room = MAX_BODY_BYTES - sum(len(name.encode()) + 5 for name in names)
+    if size > room:
+        field = "covariance" if plan.request.covariance else "model"
+        raise LimitExceeded(f"{field}: one fit's result is past the 3 MiB of a response; fit the rows alone", field)
+    return room // size
