@@ -70,6 +70,9 @@ def _of_solver(plan: Plan, solution: Solution) -> list[FitWarning]:
         if names and code in doubts:
             listed = name_all([*names[:12], *["more"] * (len(names) > 12)])
             found.append(warning(code, text.format(names=listed, it="it" if len(names) == 1 else "them"), names))
+    if Doubt.ON_BOUND in doubts and Doubt.ON_BOUND not in solution.parameter_doubts:
+        message = "the fitted rate of counts touches 0, its least value; the errors take it as fixed there"
+        found.append(warning(Doubt.ON_BOUND, message))
     if Doubt.NOT_FITTED in doubts:
         found.append(
             warning(

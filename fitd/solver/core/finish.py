@@ -6,7 +6,7 @@ import math
 
 from fitd.codes import Doubt, Stop
 from fitd.solver.core.attempts import has_faded, is_flat, is_worse_than_flat
-from fitd.solver.core.factor import greatest_fall, hold, invert
+from fitd.solver.core.factor import greatest_fall, hold, invert, solve
 from fitd.solver.core.jit import compiled, load_strategy
 from fitd.solver.core.linearise import (
     NO_EFFECT,
@@ -19,13 +19,15 @@ from fitd.solver.core.linearise import (
     offset,
 )
 from fitd.solver.core.loop import return_to
+from fitd.solver.core.residuals import STORED, fetch, is_resident
 from fitd.solver.core.stopping import is_convergence
 from fitd.solver.core.vectors import fill
-from fitd.solver.structs import Fit, Jacobian
+from fitd.solver.structs import ROW_FACTOR, Fit, Jacobian
 
 EVAPORATED, STOPPED_SHORT = int(Doubt.EVAPORATED), int(Doubt.STOPPED_SHORT)
 NO_DEGREES_OF_FREEDOM, NOT_FITTED = int(Doubt.NO_DEGREES_OF_FREEDOM), int(Doubt.NOT_FITTED)
 RESIDUAL_STRUCTURE = int(Doubt.RESIDUAL_STRUCTURE)
+_VANISHING = 300.0  # 1/√rate, for a rate of about 1e-5 counts
 _SHORT = 0.5  # standard errors from the minimum, past which a stopping test has misled
 
 
@@ -93,6 +95,35 @@ def _has_structure(fit: Fit) -> bool:
 
 
 @compiled
+def _rests_on_zero_rate(fit: Fit) -> bool:
+    """Whether empty bins, whose weight is 1/rate, pin the fit. If they pin one parameter, that is on its bound."""
+    problem, state, n = fit.problem, fit.state, fit.problem.n
+    rows, slopes, solved, pinned = state.rows, fit.work.row, fit.work.solution, fit.work.corner
+    fill(pinned, 0.0, n)
+    leverage, first = 0.0, 0
+    while first < problem.padded:
+        count = fetch(fit, STORED if is_resident(fit) else problem.jacobian, state.p, first, rows)
+        for i in range(count):
+            if rows[n + ROW_FACTOR][i] > _VANISHING:
+                for j in range(n):
+                    slopes[j] = solved[j] = rows[j][i] * rows[n + ROW_FACTOR][i] if state.free.pivots[j] > 0 else 0.0
+                    pinned[j] += slopes[j] ** 2
+                solve(state.free, n, solved)
+                for j in range(n):
+                    leverage += slopes[j] * solved[j]
+        first += count
+    if not leverage > 0.5:
+        return False
+    n_pinned = last = 0
+    for j in range(n):
+        if pinned[j] > 0.9 * state.curvature[j]:
+            n_pinned, last = n_pinned + 1, j
+    if n_pinned == 1:
+        state.doubts[last] = ON_BOUND
+    return True
+
+
+@compiled
 def give_up(fit: Fit) -> None:
     outcome = fit.outcome
     outcome.converged, outcome.doubts, outcome.dof, outcome.offset = False, NOT_FITTED, 0, math.nan
@@ -112,7 +143,7 @@ def finish(fit: Fit) -> None:
     _mark_lost_parameters(fit)
     outcome.offset = offset(fit, greatest_fall(state.free, n))
     outcome.dof = state.n_rows + fit.settings.gavin
-    outcome.doubts = 0
+    outcome.doubts = ON_BOUND if problem.has_loss and _rests_on_zero_rate(fit) else 0
     for j in range(n):
         outcome.dof -= state.free.pivots[j] > 0
         if problem.lower[j] < problem.upper[j]:

@@ -21,6 +21,7 @@ from fitd.solver.core.linearise import (
 from fitd.solver.core.residuals import cost_at
 from fitd.solver.core.step import (
     accelerate,
+    back_off,
     evaluate_trial,
     extrapolate,
     gain_ratio,
@@ -123,6 +124,8 @@ def _accept_step(fit: Fit, accelerated: bool) -> None:
 def _take_last_step(fit: Fit) -> None:
     """Within the tolerance the linear model is as good as a call: its step gains digits at no cost."""
     state, work, n = fit.state, fit.work, fit.problem.n
+    if fit.problem.has_loss:  # a step without a call might make a rate of counts negative
+        return
     if state.iteration >= fit.settings.max_iterations or offset(fit, state.promise) > LAST_STEP:
         return
     minimise(state.free, n, work.velocity)
@@ -178,18 +181,21 @@ def _iterate(fit: Fit) -> None:
     state.estimated = jacobian == Jacobian.BROYDEN
     extrapolated = extrapolate(fit)
     accelerated = not extrapolated and wants_acceleration(fit)
-    work.trial_cost = math.inf
+    work.trial_cost, backed_off = math.inf, False
     if not accelerated or accelerate(fit):
         evaluate_trial(fit)
+        if work.trial_cost == math.inf and fit.problem.has_loss and not looks_ahead(fit):
+            accelerated, backed_off = False, True
+            back_off(fit)
         if fit.strategy.damping == Damping.GAVIN_2:
             step_length = search_line(fit)
         gain = gain_ratio(fit)
-        if fit.strategy.stretch and not uses_differences(fit):
+        if fit.strategy.stretch and not (backed_off or uses_differences(fit)):
             gain = stretch(fit, gain)
     accepted = is_acceptable(fit, gain)
     if not gain > 0.25:
         state.poor_steps += 1
-    undamped = state.damping == 0 and jacobian != Jacobian.BROYDEN
+    undamped = state.damping == 0 and jacobian != Jacobian.BROYDEN and not backed_off
     worn = jacobian == Jacobian.BROYDEN and state.poor_steps >= fit.strategy.broyden_refresh
     excused = extrapolated or (worn and not fit.settings.gavin)
     if not excused or gain > 0.75:  # otherwise the damping is not to blame

@@ -227,6 +227,22 @@ def evaluate_trial(fit: Fit) -> None:
 
 
 @compiled
+def back_off(fit: Fit) -> None:
+    """Shorten a step that made a rate of counts negative, and stop well short of that edge.
+
+    The weight of an empty bin grows as its rate falls, so these are the steps of Dikin's affine scaling.
+    """
+    for _ in range(20):
+        _shorten(fit, 0.7)
+        evaluate_trial(fit)
+        if fit.work.trial_cost < math.inf:
+            _shorten(fit, 0.7)
+            evaluate_trial(fit)
+            break
+    fit.work.predicted = fall_at(fit.state.free, fit.problem.n, fit.work.velocity)
+
+
+@compiled
 def search_line(fit: Fit) -> float:
     """Gavin's quadratic update, section 4.1.1: try the step again at his α, and give α."""
     state, work, n = fit.state, fit.work, fit.problem.n

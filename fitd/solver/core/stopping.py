@@ -85,7 +85,7 @@ def _last_step_suffices(fit: Fit, tolerance: float) -> bool:
     """
     state, step = fit.state, fit.work.velocity
     distance = offset(fit, state.promise)
-    if state.jacobian == Jacobian.BROYDEN or state.newton_steps == 0 or distance > LAST_STEP:
+    if state.jacobian == Jacobian.BROYDEN or fit.problem.has_loss or state.newton_steps == 0 or distance > LAST_STEP:
         return False
     rate = math.sqrt(state.promise / state.previous_promise)
     if not (rate < 0.3 and distance * rate <= tolerance):
