@@ -181,3 +181,17 @@ def test_a_model_with_a_shift_of_its_own_takes_a_response():
     wave = 2 * np.sin(3 * x + 0.4) * np.r_[0.5, np.ones(599)]
     result = fitd.fit("sine", x, np.convolve(wave, response / response.sum())[:600], response=response)
     assert result.params == pytest.approx({"amplitude": 2, "frequency": 3, "shift": 0.4, "response_shift": 0}, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_poisson_optimum_where_the_rate_touches_zero(seed):
+    x = np.linspace(0, 20, 50)
+    rate = lambda p: p[0] / p[2] / np.sqrt(2 * np.pi) * np.exp(-((x - p[1]) ** 2) / (2 * p[2] ** 2)) + p[3] * x + p[4]  # noqa: E731
+    y = np.random.default_rng(seed).poisson(rate([10, 9, 1, 0.02, 0]))
+    bounds = [(1, 50), (5, 15), (0.2, 3), (0, 1), (1e-14, 1)]
+    peer = optimize.minimize(
+        lambda p: 2 * special.kl_div(y, rate(p)).sum(), [10, 9, 1, 0.02, 0.01], bounds=bounds, tol=1e-13
+    )
+    result = fitd.fit("gaussian + linear", x, y, estimator="poisson")
+    assert result.converged and result.chi2 == pytest.approx(peer.fun, abs=1e-5)
+    assert flags(result) == ({"on_bound": {"intercept"}} if peer.x[4] < 1e-9 else {})
