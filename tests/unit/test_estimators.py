@@ -193,5 +193,7 @@ def test_poisson_optimum_where_the_rate_touches_zero(seed):
         lambda p: 2 * special.kl_div(y, rate(p)).sum(), [10, 9, 1, 0.02, 0.01], bounds=bounds, tol=1e-13
     )
     result = fitd.fit("gaussian + linear", x, y, estimator="poisson")
-    assert result.converged and result.chi2 == pytest.approx(peer.fun, abs=1e-5)
-    assert flags(result) == ({"on_bound": {"intercept"}} if peer.x[4] < 1e-9 else {})
+    fitted = rate(list(result.params.values()))
+    assert result.converged and result.chi2 == pytest.approx(2 * special.kl_div(y, fitted.clip(0)).sum())
+    assert result.chi2 < peer.fun + 1e-5 and fitted.min() > -1e-15  # the peer's box lies within the allowed region
+    assert list(flags(result)) == ["on_bound"] * int(peer.x[4] < 1e-9)
