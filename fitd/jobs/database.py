@@ -140,6 +140,7 @@ def _sqlite_engine(address: URL) -> Engine:
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:
+        connection.execute("PRAGMA page_size=8192").close()  # of a new file; halves the time to write a batch
         for pragma in "journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "journal_size_limit=67108864":
             connection.execute(f"PRAGMA {pragma}").close()
 

@@ -5,11 +5,15 @@ Neither carries anything that the database lacks, so a lost message only costs t
 
 from __future__ import annotations
 
+import base64
+import json
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable
 from queue import SimpleQueue
+from typing import Any
 
 import redis
 from celery import Celery
@@ -23,6 +27,24 @@ _QUEUE = "fitd"
 _CHANNEL = "fitd.jobs"
 _TIMEOUT_SECONDS = 2
 _RETRY_SECONDS = 0.25
+_MOST_WAKES = 8  # at once; a worker that finds a chunk wakes another
+_MOST_UNANSWERED = 16  # commands; far fewer than fill a socket's buffer, so sending never blocks
+# If a wake-up is waiting, no worker is idle, and each drains the database's queue before it is.
+_PUSH_IF_EMPTY = "if redis.call('llen', KEYS[1]) == 0 then redis.call('lpush', KEYS[1], unpack(ARGV)) end"
+# A task without arguments, in Celery's message protocol 2 and Kombu's envelope. `send_task` takes a millisecond.
+_WAKE_MESSAGE = json.dumps(
+    {
+        "body": base64.b64encode(b"[[], {}, {}]").decode(),
+        "content-encoding": "utf-8",
+        "content-type": "application/json",
+        "headers": {"lang": "py", "task": WAKE, "id": "<id>", "ignore_result": True},
+        "properties": {
+            "body_encoding": "base64",
+            "delivery_info": {"exchange": "", "routing_key": _QUEUE},
+            "delivery_tag": "<id>",
+        },
+    }
+)
 _log = logging.getLogger(__name__)
 
 
@@ -47,7 +69,10 @@ def celery_app(url: str) -> Celery:
 
 
 class Queue:
-    """Sends from a thread of its own, so that a broker that is down or slow holds no caller up."""
+    """A caller sends without waiting for the answer, and leaves anything unusual to a thread.
+
+    So a broker that is down or slow holds no caller up.
+    """
 
     def __init__(self, url: str) -> None:
         try:
@@ -63,17 +88,19 @@ class Queue:
             ) from None
         self.app = celery_app(url)
         self.is_listening = False
-        self._outbox: SimpleQueue[str | threading.Event] = SimpleQueue()
+        self._outbox: SimpleQueue[tuple[Any, ...] | threading.Event] = SimpleQueue()
+        self._line: Any = None  # a connection that the thread has opened, and callers use
+        self._line_lock, self._unanswered = threading.Lock(), 0
         threading.Thread(target=self._send_forever, name="queue", daemon=True).start()
 
     def wake(self, workers: int = 1) -> None:
         """Have up to so many idle workers look for a task."""
-        for _ in range(min(workers, 1024)):
-            self._outbox.put(WAKE)
+        messages = (_WAKE_MESSAGE.replace("<id>", os.urandom(16).hex()) for _ in range(min(workers, _MOST_WAKES)))
+        self._send("EVAL", _PUSH_IF_EMPTY, 1, _QUEUE, *messages)
 
     def announce(self, job_id: str) -> None:
         """Tell those who watch a job that it has changed."""
-        self._outbox.put(job_id)
+        self._send("PUBLISH", _CHANNEL, job_id)
 
     def flush(self) -> None:
         """Wait briefly for what is still to be sent."""
@@ -85,26 +112,46 @@ class Queue:
         """Call `on_change` with the id of each job that is announced, or with None if some may have been missed."""
         threading.Thread(target=self._listen_forever, args=(on_change,), name="listener", daemon=True).start()
 
+    def _send(self, *command: Any) -> None:
+        with self._line_lock:
+            if self._line is not None:
+                try:
+                    while self._unanswered and self._line.can_read():
+                        self._line.read_response()
+                        self._unanswered -= 1
+                    if self._unanswered < _MOST_UNANSWERED:
+                        self._line.send_command(*command)
+                        self._unanswered += 1
+                        return
+                except (redis.RedisError, OSError) as error:
+                    _log.debug("the connection to the broker broke: %s", error)
+                self._line.disconnect()
+                self._line, self._unanswered = None, 0
+        self._outbox.put(command)
+
     def _send_forever(self) -> None:
         while True:
             items = [self._outbox.get()]
             while not self._outbox.empty():
                 items.append(self._outbox.get())
             try:
-                self._send(items.count(WAKE), [item for item in items if isinstance(item, str) and item != WAKE])
-            except Exception as error:  # kombu and redis raise many kinds, and none may end this thread
+                self._send_and_connect([item for item in items if isinstance(item, tuple)])
+            except Exception as error:  # redis raises many kinds, and none may end this thread
                 _log.debug("messages to the broker were dropped: %s", error)
             for item in items:
                 if isinstance(item, threading.Event):
                     item.set()
 
-    def _send(self, wakes: int, job_ids: list[str]) -> None:
-        if job_ids:
-            self._redis.publish(_CHANNEL, " ".join(job_ids))
-        for _ in range(wakes):
-            if self._redis.llen(_QUEUE):  # no worker is idle, and each drains the queue before it is
-                break
-            self.app.send_task(WAKE, ignore_result=True)
+    def _send_and_connect(self, commands: list[tuple[Any, ...]]) -> None:
+        pipeline = self._redis.pipeline(transaction=False)
+        for command in commands:
+            pipeline.execute_command(*command)
+        pipeline.execute()
+        if commands and self._line is None:
+            pool = self._redis.connection_pool
+            line = pool.connection_class(**pool.connection_kwargs)
+            line.connect()
+            self._line = line
 
     def _listen_forever(self, on_change: Callable[[str | None], None]) -> None:
         while True:
@@ -130,5 +177,4 @@ class Queue:
             if message["type"] == "subscribe":
                 on_change(None)
             elif message["type"] == "message":
-                for job_id in message["data"].decode(errors="replace").split():
-                    on_change(job_id)
+                on_change(message["data"].decode(errors="replace"))

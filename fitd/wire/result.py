@@ -40,8 +40,7 @@ def result_message(result: FitResult) -> result_pb2.FitResult:
     put_doubles(message, "correlation", result.correlation)
     for warning in result.warnings:
         message.warnings.add(**warning._asdict())
-    for step in result.history:
-        message.history.add(**_step_fields(step))
+    _put_history(message.history, result.history)
     for curve in result.curves:
         sent = message.curves.add(level=curve.level, factor=curve.factor)
         put_array(sent.y, curve.y)
@@ -71,15 +70,29 @@ def get_result(message: result_pb2.FitResult) -> FitResult:
 
 
 def progress_message(step: Iteration) -> job_pb2.Progress:
-    return job_pb2.Progress(latest=result_pb2.Iteration(**_step_fields(step)), names=list(step.params))
+    fields: dict[str, Any] = step._asdict() | {"params": list(step.params.values())}
+    return job_pb2.Progress(latest=result_pb2.Iteration(**fields), names=list(step.params))
 
 
 def get_progress(message: job_pb2.Progress) -> Iteration:
     return _get_history([message.latest], tuple(message.names))[0]
 
 
-def _step_fields(step: Iteration) -> dict[str, Any]:
-    return step._asdict() | {"params": list(step.params.values())}
+def _put_history(steps: Any, history: History) -> None:
+    for step, calls, chi2, reduced, damping, gain, accepted, kind, strategy, attempt, *params in history.table.tolist():
+        steps.add(
+            iteration=int(step),
+            n_evaluations=int(calls),
+            chi2=chi2,
+            reduced_chi2=reduced,
+            damping=damping,
+            gain=gain,
+            accepted=bool(accepted),
+            jacobian=JACOBIAN_KINDS[int(kind)],
+            strategy=STRATEGIES[int(strategy)],
+            attempt=int(attempt),
+            params=params,
+        )
 
 
 def _get_history(steps: Iterable[result_pb2.Iteration], names: tuple[str, ...]) -> History:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from fitd.batch.plan import make_batch_plan
@@ -81,9 +82,12 @@ class Batches:
                 yield rows
 
         submission = submission_of(owner, header.spec.fit, header.job_options, spec, b"", plan.template)
-        with self.uploads.begin(submission) as upload:
-            for chunk in cut(checked(), most):
-                self.uploads.add(upload, chunk)
+        with self.uploads.begin(submission) as upload, ThreadPoolExecutor(1, "upload") as writer:
+            written = writer.submit(lambda: None)
+            for chunk in cut(checked(), most):  # one is written while the next arrives
+                written.result()
+                written = writer.submit(self.uploads.add, upload, chunk)
+            written.result()
             job = self.uploads.accept(upload, digest.value(), header.spec.chain)
         if job:
             self.queue.wake(1 if header.spec.chain else upload.parts)

@@ -159,6 +159,8 @@ class Runner:
                 raise LeaseLost
             request = get_batch_spec(batch_pb2.BatchSpec.FromString(spec))
             plan = self._planned(claim, lambda registry: make_batch_plan(request, rows, registry, self.limits))
+            if not request.chain:
+                self.queue.wake()
             if len(self._solvers) >= _SOLVERS_KEPT:
                 del self._solvers[next(iter(self._solvers))]
             self._solvers[claim.job.id] = BatchSolver(plan), request.chain
