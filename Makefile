@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
 
-.PHONY: setup demo test bench accuracy docs lint stubs check-stubs
+.PHONY: setup demo test bench chaos soak accuracy docs lint stubs check-stubs
 
 setup: .venv/.installed
 
@@ -46,3 +46,11 @@ check-stubs: setup
 bench: setup
 	$(BIN)/fitd compile
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+chaos: setup
+	$(BIN)/fitd compile
+	$(BIN)/python -m benchmarks.chaos $(ARGS)
+
+soak: setup
+	$(BIN)/fitd compile
+	$(BIN)/python -m benchmarks.soak $(ARGS)

@@ -1,14 +1,12 @@
 import os
 from pathlib import Path
 
-import psycopg
 import pytest
-from sqlalchemy import make_url
 
+from tests.harness.outside import NO_POSTGRESQL, PostgreSQL, postgresql_programs
 from tests.harness.service import serve
 
 ROOT = Path(__file__).parent.parent
-POSTGRESQL = os.environ.get("FITD_TEST_POSTGRESQL")
 
 
 def _fail_a_skip(report):
@@ -47,14 +45,23 @@ def client(service):
     return service.client
 
 
-@pytest.fixture(params=["sqlite", *(["postgresql"] if POSTGRESQL else [])])
+@pytest.fixture(scope="session")
+def has_postgresql():
+    if not postgresql_programs():
+        pytest.skip(NO_POSTGRESQL)
+
+
+@pytest.fixture(scope="session")
+def postgresql(has_postgresql):
+    with PostgreSQL() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
 def database_url(request, tmp_path):
-    """An empty database. FITD_TEST_POSTGRESQL, the URL of a server to make databases on, adds that kind."""
+    """An empty database of each kind."""
     if request.param == "sqlite":
         yield f"sqlite:///{tmp_path}/fitd.db"
-        return
-    name = f"fitd_{os.urandom(6).hex()}"
-    with psycopg.connect(POSTGRESQL, autocommit=True) as server:
-        server.execute(f"CREATE DATABASE {name}")
-        yield make_url(POSTGRESQL).set(database=name).render_as_string(hide_password=False)
-        server.execute(f"DROP DATABASE {name} WITH (FORCE)")
+    else:
+        with request.getfixturevalue("postgresql").database() as url:
+            yield url

@@ -30,6 +30,14 @@ def traced(x, p1, p2, p3, p4):
     return p1 * np.exp(-x / p2) + p3 * np.sin(x / p4)
 
 
+@fitd.model("paced")
+def paced(x, p1, p2, p3, p4):
+    """Gavin's example 3. While the file `slow` exists, a fit lasts for about two checkpoints."""
+    if _signal("slow").exists():
+        time.sleep(0.04)
+    return p1 * np.exp(-x / p2) + p3 * np.sin(x / p4)
+
+
 @fitd.model("gated")
 def gated(x, a, k):
     """Does not return while the file `gate` exists."""

@@ -13,14 +13,18 @@ from pathlib import Path
 
 import grpc
 import psutil
+from grpc_health.v1.health_pb2 import HealthCheckRequest, HealthCheckResponse
+from grpc_health.v1.health_pb2_grpc import HealthStub
 from prometheus_client.parser import text_string_to_metric_families
 
 import fitd
 from fitd.v1.service_pb2_grpc import FitServiceStub
+from tests.harness.fits import traced
 
 FITD = (sys.executable, "-m", "fitd_cli")
 MODELS = Path(__file__).with_name("models.py")
 FREE_PORTS = ("--port=0", "--metrics-port=0")
+RECOVERY_SECONDS = 20  # the promise: work moves again this soon after the parts are back
 
 
 def wait_for(condition, seconds=90):
@@ -39,6 +43,16 @@ def has_ended(process):
         return True
 
 
+def kill_tree(parent):
+    """SIGKILL a process and all below it. It is stopped first, so that it can neither fork nor clear up."""
+    parent.suspend()
+    family = [*parent.children(recursive=True), parent]
+    for process in family:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    wait_for(lambda: all(map(has_ended, family)))
+
+
 class Service:
     """A running `fitd serve`, `fitd server` or `fitd worker`."""
 
@@ -46,24 +60,34 @@ class Service:
         self.signals = folder / "signals"
         self.signals.mkdir(parents=True, exist_ok=True)
         self._log = folder / f"{arguments[0]}.log"
+        self._folder, self._command = folder, [*command, *arguments]
+        self.process = self.client = self.channel = None
+        self.launch()
+
+    def launch(self):
+        if self.process:
+            self.process.stdout.close()
         environment = os.environ | {"TEST_SIGNALS": str(self.signals)}
         with self._log.open("a") as log:
             self.process = subprocess.Popen(
-                [*command, *arguments], cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=log, text=True
+                self._command, cwd=self._folder, env=environment, stdout=subprocess.PIPE, stderr=log, text=True
             )
-        self.client = self.channel = None
 
-    def __enter__(self):
+    def wait_until_ready(self):
         try:
             ready = self.process.stdout.readline()
             assert ready.startswith("fitd is ready"), self._log.read_text()
         except BaseException:
             self.process.kill()
             raise
-        if found := re.search(r"gRPC on (\S+), metrics on ([^\s,]+)", ready):
+        if not self.client and (found := re.search(r"gRPC on (\S+), metrics on ([^\s,]+)", ready)):
             self.address, self.metrics_url = found.groups()
-            self.client, self.channel = fitd.Client(self.address), grpc.insecure_channel(self.address)
+            self.client = fitd.Client(self.address)
+            self.channel = grpc.insecure_channel(self.address, [("grpc.max_reconnect_backoff_ms", 1000)])
             self.stub = FitServiceStub(self.channel)
+
+    def __enter__(self):
+        self.wait_until_ready()
         return self
 
     def __exit__(self, *_):
@@ -85,6 +109,19 @@ class Service:
             wait_for(lambda: all(map(has_ended, parts)))
         return self.process.returncode
 
+    def kill(self):
+        """As when its machine loses power."""
+        if self.process.poll() is None:
+            kill_tree(psutil.Process(self.process.pid))
+            self.process.wait()
+
+    def processes(self):
+        return [psutil.Process(self.process.pid), *self.parts()]
+
+    def is_serving(self):
+        reply = HealthStub(self.channel).Check(HealthCheckRequest(), timeout=60, wait_for_ready=True)
+        return reply.status == HealthCheckResponse.SERVING
+
     def parts(self, name=""):
         """The living processes of one kind: broker, server or worker."""
         found = []
@@ -95,12 +132,14 @@ class Service:
                     found.append(child)
         return found
 
-    def metric(self, name, **labels):
-        """The sum over the series that have these labels."""
+    def samples(self):
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(self.metrics_url) as page:
             families = text_string_to_metric_families(page.read().decode())
-        samples = [sample for family in families for sample in family.samples if sample.name == name]
-        return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
+        return [sample for family in families for sample in family.samples]
+
+    def metric(self, name, **labels):
+        """The sum over the series that have these labels."""
+        return sum(s.value for s in self.samples() if s.name == name and labels.items() <= s.labels.items())
 
     def logs(self):
         return [json.loads(line) for line in self._log.read_text().splitlines() if line.startswith("{")]
@@ -113,6 +152,18 @@ class Service:
             yield
         finally:
             (self.signals / name).unlink(missing_ok=True)
+
+    def calls(self):
+        """The process id of each call of the model `traced`."""
+        return [int(pid) for pid in (self.signals / "calls").read_text().split()]
+
+    def slow_fit_past_a_checkpoint(self):
+        """To be called within `signal("slow")`."""
+        (self.signals / "calls").unlink(missing_ok=True)
+        before = self.metric("fitd_checkpoints_total")
+        job = self.client.submit(**traced())
+        wait_for(lambda: self.metric("fitd_checkpoints_total") > before)
+        return job
 
     @contextmanager
     def occupied(self):
