@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import fcntl
-import os
-import threading
+import math
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
@@ -16,9 +15,11 @@ from sqlalchemy.sql.functions import FunctionElement
 
 from fitd.errors import FitdError
 from fitd.jobs import migrations
+from fitd.jobs.writer_lock import WriterLock
 from fitd.wire.errors import ServiceUnavailable
 
 PATIENCE_SECONDS = 15
+_OUTAGE_STATES = ("25P03", "25006")  # PostgreSQL ended a session that stood still, or is a read-only standby
 
 
 class _Now(FunctionElement[float]):
@@ -49,12 +50,11 @@ class Database:
         address = _parsed(url)
         self.is_sqlite = address.get_backend_name() == "sqlite"
         self._engine = _sqlite_engine(address) if self.is_sqlite else _postgresql_engine(address)
-        driver = self._engine.dialect.loaded_dbapi
-        self._driver_errors = driver.OperationalError, driver.InterfaceError
+        self._driver = self._engine.dialect.loaded_dbapi
+        self._last_outage = -math.inf
         if self.is_sqlite:
-            self._turn = threading.Lock()
             try:
-                self._lock_file = os.open(f"{address.database}.lock", os.O_CREAT | os.O_RDWR, 0o600)
+                self._writer = WriterLock(f"{address.database}.lock")
             except OSError as error:
                 raise FitdError(f"cannot open the database {address.database}: {error.strerror}") from None
         try:
@@ -66,7 +66,12 @@ class Database:
     def close(self) -> None:
         self._engine.dispose()
         if self.is_sqlite:
-            os.close(self._lock_file)
+            self._writer.close()
+
+    @property
+    def seconds_since_outage(self) -> float:
+        """Since this object last raised ServiceUnavailable."""
+        return time.monotonic() - self._last_outage
 
     def upsert(self, table: Table) -> Any:
         """An INSERT that takes an ON CONFLICT clause."""
@@ -82,12 +87,15 @@ class Database:
             with self._engine.connect() as connection:
                 try:
                     yield connection
-                except self._driver_errors:  # from a `Prepared`, so SQLAlchemy has not seen it
-                    connection.invalidate()
-                    self._engine.dispose()
+                except self._driver.Error as error:  # from a `Prepared`, so SQLAlchemy has not seen it
+                    if self._is_outage(error):
+                        connection.invalidate()
+                        self._engine.dispose()
                     raise
-        except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, *self._driver_errors) as error:
-            raise _unavailable(getattr(error, "orig", error)) from error
+        except (exc.DBAPIError, exc.TimeoutError, self._driver.Error) as error:
+            if self._is_outage(cause := getattr(error, "orig", error)):
+                raise self._unavailable(cause) from error
+            raise
 
     @contextmanager
     def write(self, *, durable: bool = True) -> Iterator[Connection]:
@@ -102,22 +110,23 @@ class Database:
 
     @contextmanager
     def _writer_turn(self) -> Iterator[None]:
-        """SQLite has one writer at a time, and the others sleep for milliseconds; a lock wakes them at once."""
         if not self.is_sqlite:
             yield
             return
-        if not self._turn.acquire(timeout=PATIENCE_SECONDS):
-            raise _unavailable("another writer holds it")
+        if not self._writer.acquire(PATIENCE_SECONDS):
+            raise self._unavailable("another writer holds it")
         try:
-            fcntl.flock(self._lock_file, fcntl.LOCK_EX)
             yield
         finally:
-            fcntl.flock(self._lock_file, fcntl.LOCK_UN)
-            self._turn.release()
+            self._writer.release()
 
+    def _is_outage(self, error: object) -> bool:
+        kinds = self._driver.OperationalError, self._driver.InterfaceError, exc.TimeoutError
+        return isinstance(error, kinds) or getattr(error, "sqlstate", None) in _OUTAGE_STATES
 
-def _unavailable(cause: object) -> ServiceUnavailable:
-    return ServiceUnavailable(f"the database is unavailable: {str(cause).partition(chr(10))[0]}", retry_delay=1.0)
+    def _unavailable(self, cause: object) -> ServiceUnavailable:
+        self._last_outage = time.monotonic()
+        return ServiceUnavailable(f"the database is unavailable: {str(cause).partition(chr(10))[0]}", retry_delay=1.0)
 
 
 def _parsed(url: str) -> URL:

@@ -6,6 +6,7 @@ A task can outlive its job for a moment, if another transaction held it then. So
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from fitd.jobs.states import LATE_BATCH, MISSED_DEADLINE, Claim, Failure, Job, L
 from fitd.wire.errors import clipped
 
 LEASE_SECONDS = 10.0
+_SETTLE_SECONDS = 3.0  # after an outage, for living workers to renew the leases that ran out in it
 MAX_FAILURES = 5  # workers that a task may lose without reaching a new checkpoint
 WINDOW = 1024  # chunks of a batch that are tasks at once; each that ends queues the one so far behind it
 _SMALL_BYTES = 1 << 16  # a larger payload is read after the claim, without the write lock
@@ -102,7 +104,7 @@ class Tasks:
     def __init__(self, database: Database, worker: str = "", lease_seconds: float = LEASE_SECONDS) -> None:
         self._database = database
         self._counters = Counters(database)
-        self._worker = worker
+        self._worker = worker or os.urandom(8).hex()
         self._lease_seconds = lease_seconds
         self._save = _replacing(database.upsert(checkpoints), "task_id", "data")
         beat = database.upsert(workers).values(lease_end=NOW + lease_seconds)
@@ -177,13 +179,18 @@ class Tasks:
         """Take back tasks whose lease ran out, and fail those that missed their deadline. Returns their jobs."""
         some = select(tasks).limit(500).with_for_update(skip_locked=True)
         with self._counters.write() as (connection, tally):
-            silent = connection.execute(some.where(_RUNNING, tasks.c.lease_end < NOW)).all()
+            silent = connection.execute(some.where(_RUNNING, tasks.c.lease_end < NOW)).all() if self._settled() else []
             changed = [_requeue(connection, tally, task, "its worker stopped answering") for task in silent]
             late = connection.execute(some.where(tasks.c.deadline < NOW)).all()
             for seq, is_chunk in {(task.job_seq, task.is_chunk) for task in late}:
                 changed.append(_fail(connection, tally, seq, LATE_BATCH if is_chunk else MISSED_DEADLINE))
             connection.execute(delete(workers).where(workers.c.lease_end < NOW))
         return [job for job in changed if job]
+
+    def takes_writes(self) -> bool:
+        """Whether the database takes a small write, and has refused none just now. A full disk still answers reads."""
+        self.renew((), processes=0)
+        return self._settled()
 
     def any_queued(self) -> bool:
         with self._database.read() as connection:
@@ -197,6 +204,9 @@ class Tasks:
             ).one()
             running = connection.scalar(select(func.count()).where(_RUNNING))
             return Backlog(connection.scalar(alive) or 0, queued, running or 0, max(age or 0.0, 0.0))
+
+    def _settled(self) -> bool:
+        return self._database.seconds_since_outage > _SETTLE_SECONDS
 
     def _claim(self, connection: Connection, tally: Tally) -> Claim | None:
         while task := _TAKE.first(connection, worker=self._worker, seconds=self._lease_seconds):

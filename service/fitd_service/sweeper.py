@@ -14,7 +14,7 @@ _log = logging.getLogger(__name__)
 
 
 def sweep(tasks: Tasks, uploads: Uploads, queue: Queue) -> bool:
-    """Returns whether the database answered."""
+    """Returns whether the database can store jobs."""
     try:
         for job in tasks.sweep():
             _log.warning(job.error_message or "the lease ran out; queued again", extra={"job_id": job.id})
@@ -25,7 +25,7 @@ def sweep(tasks: Tasks, uploads: Uploads, queue: Queue) -> bool:
             queue.wake()
         uploads.renew()
         uploads.purge(SWEEP_SECONDS)
+        return tasks.takes_writes()
     except ServiceUnavailable as error:
         _log.error("%s", error)
         return False
-    return True

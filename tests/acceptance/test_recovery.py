@@ -10,32 +10,19 @@ from tests.harness.fits import bits, decay, traced
 from tests.harness.service import serve, wait_for
 
 
-def calls(service):
-    """The process id of each call of the model `traced`."""
-    return (service.signals / "calls").read_text().split()
-
-
-def slow_fit_past_a_checkpoint(service):
-    (service.signals / "calls").unlink(missing_ok=True)
-    before = service.metric("fitd_checkpoints_total")
-    job = service.client.submit(**traced())
-    wait_for(lambda: service.metric("fitd_checkpoints_total") > before)
-    return job
-
-
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 def test_a_killed_workers_fit_goes_on_from_its_checkpoint_to_the_same_bits(service, client, number):
     (service.signals / "calls").unlink(missing_ok=True)
     undisturbed = client.fit(**traced())
-    whole = len(calls(service))
+    whole = len(service.calls())
     with service.signal("slow"):
-        job = slow_fit_past_a_checkpoint(service)
+        job = service.slow_fit_past_a_checkpoint()
         [worker] = service.parts("worker")
         worker.send_signal(number)
         wait_for(lambda: not worker.is_running())
     assert bits(job.result(60)) == bits(undisturbed)
     assert (job.status().attempts, job.status().resumes) == (2, 1)
-    assert 0 < len([pid for pid in calls(service) if pid != str(worker.pid)]) < whole
+    assert 0 < len([pid for pid in service.calls() if pid != worker.pid]) < whole
     assert any(line.get("job_id") == job.id and "resuming" in line["message"] for line in service.logs())
 
 
@@ -45,7 +32,7 @@ def test_jobs_and_totals_outlive_the_whole_service(tmp_path, number):
         finished = first.client.submit(**traced(request_id="scan-1"))
         undisturbed = finished.result(60)
         with first.signal("slow"):
-            running = slow_fit_past_a_checkpoint(first)
+            running = first.slow_fit_past_a_checkpoint()
             queued = first.client.submit(**decay())
             assert first.stop(number) == (0 if number == signal.SIGINT else -number)
     with serve(tmp_path) as second:
@@ -103,3 +90,20 @@ def test_jobs_are_fitted_while_the_broker_is_silent_and_limits_kill_a_worker(tmp
             job.result(60)
         with pytest.raises(JobFailed, match="max_memory_mb = 500"):
             service.client.fit(**decay("eats_memory"), timeout=60)
+
+
+def test_a_hanging_model_is_killed_once_its_job_is_cancelled(service, client):
+    with service.occupied() as job:
+        job.cancel()
+        assert client.fit(**decay(), timeout=60).converged
+    assert job.status().state == "cancelled"
+
+
+def test_a_frozen_worker_process_is_replaced(service, client):
+    undisturbed = client.fit(**traced())
+    with service.signal("slow"):
+        job = service.slow_fit_past_a_checkpoint()
+        [worker] = service.parts("worker")
+        worker.suspend()
+    assert bits(job.result(60)) == bits(undisturbed)
+    assert not worker.is_running()

@@ -21,6 +21,7 @@ from fitd.wire.errors import ServiceUnavailable
 from fitd_workers.slot import Slot
 
 _RENEW_SECONDS = LEASE_SECONDS / 5
+_RETRY_SECONDS = 0.5
 _LET_GO_SECONDS = 5.0  # for a process to notice that its task is gone, before it is killed
 _log = logging.getLogger(__name__)
 
@@ -34,6 +35,7 @@ class Ward:
     lease: Lease | None = None
     since: float = 0.0
     lost_since: float | None = None
+    frozen_since: float | None = None
     killed_for: Failure | None = None
 
 
@@ -59,6 +61,8 @@ class Warden:
         ready = sum(ward.slot.ready for ward in living)
         if now >= self._renewal_due or ready != self._ready:
             self._renewal_due, self._ready = now + _RENEW_SECONDS, ready
+            for ward in living:
+                _kill_if_frozen(ward, now)
             self._renew([ward for ward in living if ward.lease], now)
 
     def on_exit(self, ward: Ward, how: str, asked: bool) -> None:
@@ -66,6 +70,7 @@ class Warden:
         lease = ward.slot.lease
         offence = ward.killed_for if lease == ward.lease else None
         ward.pid, ward.lease, ward.killed_for, ward.slot.lease, ward.slot.ready = 0, None, None, None, False
+        ward.frozen_since = None
         if lease is None:
             return
         try:
@@ -101,10 +106,23 @@ class Warden:
             lost = self._tasks.renew([ward.lease for ward in busy if ward.lease], self._ready)
         except ServiceUnavailable as error:
             _log.error("leases were not renewed: %s", error)
+            self._renewal_due = time.monotonic() + _RETRY_SECONDS
             return
         for ward in busy:
             if ward.lease in lost and ward.lost_since is None:
                 ward.lost_since = now
+
+
+def _kill_if_frozen(ward: Ward, now: float) -> None:
+    """A stopped process would keep its task for as long as its lease is renewed, and may hold SQLite's lock."""
+    with contextlib.suppress(psutil.Error):
+        if psutil.Process(ward.pid).status() != psutil.STATUS_STOPPED:
+            ward.frozen_since = None
+        elif ward.frozen_since is None:
+            ward.frozen_since = now
+        elif now - ward.frozen_since > _LET_GO_SECONDS:
+            _log.warning("worker process %d is frozen; killing it", ward.pid)
+            os.kill(ward.pid, signal.SIGKILL)
 
 
 def _cores() -> int:
