@@ -19,6 +19,7 @@ class Limits:
     max_points: int = _limit(50_000_000, "Points in one fit.")
     max_parameters: int = _limit(2_000, "Parameters in one fit.")
     max_cells: int = _limit(1_000_000_000, "Points times parameters in one fit.")
+    max_data_sets: int = _limit(10_000, "Data sets in one global fit.")
     max_formula_length: int = _limit(100_000, "Characters in one formula.")
     max_formula_depth: int = _limit(100, "Levels of nesting in one formula; a chain of + or * counts as one.")
     max_formula_operations: int = _limit(50_000, "Operations in a formula and its derivatives.")

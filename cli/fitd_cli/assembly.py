@@ -1,20 +1,19 @@
-"""Checks what would keep the parts from starting, and hands them to the supervisor."""
+"""Chooses the parts to run, and hands them to the supervisor."""
 
 from __future__ import annotations
 
 import functools
-import ipaddress
 import socket
 from contextlib import ExitStack, closing
-from dataclasses import replace
 
 import click
 from fitd_workers.warden import Ward, Warden
 
-from fitd.errors import FitdError
 from fitd.jobs import logs
 from fitd.jobs.database import Database
 from fitd.jobs.settings import Settings
+from fitd.jobs.tokens import Tokens
+from fitd_cli import exposure
 from fitd_cli.compile import ensure_compiled
 from fitd_cli.supervisor import Part, Supervisor
 
@@ -25,13 +24,13 @@ def run(settings: Settings, *, broker: bool = False, server: bool = False, worke
     news: list[str] = []
     if broker:
         stages.append([Part("broker", functools.partial(_broker_listens, settings))])
-    if server:
-        settings = _with_free_ports(settings)
-        stages.append([Part("server", functools.partial(_server_listens, settings))])
-        news += [f"gRPC on {settings.address(settings.port)}"]
-        news += [f"metrics on http://{settings.address(settings.metrics_port)}/metrics"]
     with ExitStack() as stack:
         database = stack.enter_context(closing(Database(settings.database)))  # migrates, before any part starts
+        if server:
+            settings = exposure.checked(settings, Tokens(database).exist())
+            stages.append([Part("server", functools.partial(_server_listens, settings))])
+            news += [f"gRPC on {settings.address(settings.port)}"]
+            news += [f"metrics on http://{settings.address(settings.metrics_port)}/metrics"]
         warden = None
         if workers:
             ensure_compiled()
@@ -50,27 +49,6 @@ def _worker_part(warden: Warden, ward: Ward) -> Part:
         on_start=functools.partial(setattr, ward, "pid"),
         on_exit=functools.partial(warden.on_exit, ward),
     )
-
-
-def _with_free_ports(settings: Settings) -> Settings:
-    """Port 0 is settled here, so that a server that is started again comes back at the same address."""
-    try:
-        family, _, _, _, (host, *_) = socket.getaddrinfo(settings.host, None, type=socket.SOCK_STREAM)[0]
-    except (OSError, UnicodeError) as error:
-        raise FitdError(f"--host {settings.host!r} is not an address: {error}") from None
-    if not (settings.insecure or ipaddress.ip_address(host).is_loopback):
-        raise FitdError(
-            f"--host {settings.host} lets anyone who reaches it read and delete jobs; pass --insecure to allow that"
-        )
-    with ExitStack() as stack:
-        ports = []
-        for name, port in ("--port", settings.port), ("--metrics-port", settings.metrics_port):
-            try:
-                ports.append(stack.enter_context(socket.create_server((host, port), family=family)).getsockname()[1])
-            except OSError as error:
-                cause = str(error.strerror).partition(" (")[0].lower()
-                raise FitdError(f"cannot listen on {settings.address(port)}: {cause}; choose another {name}") from None
-    return replace(settings, port=ports[0], metrics_port=ports[1])
 
 
 def _broker_listens(settings: Settings) -> bool:

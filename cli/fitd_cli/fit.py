@@ -44,7 +44,6 @@ def fit(
 ) -> None:
     """Fit a model to a table of numbers, separated by commas, semicolons or white space."""
     from fitd.report import as_dict
-
     from fitd_cli.table import read_table
 
     table = read_table(file)

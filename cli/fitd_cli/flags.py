@@ -33,17 +33,21 @@ def setting_flags(*parts: str) -> Callable[[Any], Any]:
 
 def settings_of(values: dict[str, Any]) -> Settings:
     limits = {limit.name: values[limit.name] for limit in fields(Limits)}
-    return Settings(limits=Limits(**limits), **{name: value for name, value in values.items() if name not in limits})
+    others = {name: value for name, value in values.items() if name not in limits and value is not None}
+    return Settings(limits=Limits(**limits), **others)
 
 
 def _rules(setting: Field) -> dict[str, Any]:
     default, given = setting.default, setting.metadata
+    file = click.Path(exists=True, dir_okay=False, resolve_path=True)
+    if given.get("is_file"):
+        return {"type": file}
     if default == "":
         return {"required": True, "metavar": "URL"}
     if isinstance(default, bool):
         return {"is_flag": True}
     if isinstance(default, tuple):
-        return {"multiple": True, "type": click.Path(exists=True, dir_okay=False, resolve_path=True)}
+        return {"multiple": True, "type": file}
     if isinstance(default, str):
         return {"default": default, "type": click.Choice(given["choices"]) if "choices" in given else str}
     span = click.IntRange if isinstance(default, int) else click.FloatRange

@@ -16,6 +16,8 @@ _COMMANDS = {
     "serve": ("fitd_cli.serve:serve", "Run the whole service on this machine."),
     "server": ("fitd_cli.serve:server", "Run a gRPC server against an outside database and broker."),
     "worker": ("fitd_cli.serve:worker", "Run workers against an outside database and broker."),
+    "token": ("fitd_cli.administration:token", "Make, list and revoke bearer tokens."),
+    "backup": ("fitd_cli.administration:backup", "Copy the SQLite store of a running service."),
 }
 
 

@@ -14,7 +14,6 @@ from fitd.engine import ladder_of
 from fitd.engine.operands import stacked
 from fitd.engine.problem import Problem
 from fitd.engine.solution import is_better
-from fitd.engine.starts import needs_guess
 from fitd.plan.weights import LARGEST, SMALLEST
 from fitd.request import BatchRows
 from fitd.solver.layout import c_type
@@ -143,7 +142,7 @@ class CompiledBatch:
             if self._plan.request.chain and len(left):
                 return np.arange(len(rows))
             counts = 0.0
-            if needs_guess(self._template):
+            if self._template.needs_guess:
                 start, counts = self._guessed(slab, rows)
                 slab = slab._replace(start=start)
             carry = None if previous is None else previous[[parameters.names.index(name) for name in parameters.free]]

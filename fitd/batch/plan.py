@@ -36,6 +36,16 @@ class BatchPlan:
     def versions(self) -> dict[str, int]:
         return self.template.versions
 
+    @property
+    def suits_the_loop(self) -> bool:
+        """Whether compiled code alone can fit the rows, with no step in Python between them."""
+        template, request = self.template, self.template.request
+        data, options = request.data[0], request.options
+        in_python = template.bindings[0].functions or request.priors or data.response is not None
+        in_stages = request.loss != "linear" or options.search or options.max_seconds is not None
+        guess_differs = template.needs_guess and (self.request.chain or any(self.names.values()))
+        return not (in_python or in_stages or guess_differs or data.data_covariance is not None)
+
     def check(self, rows: BatchRows) -> None:
         """Refuse rows that are not laid out like those that the plan was made for."""
         if _layout(rows) != self.layout:

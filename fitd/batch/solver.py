@@ -15,7 +15,6 @@ from fitd.batch.plan import BatchPlan
 from fitd.batch.result import BatchResult
 from fitd.codes import Doubt, Stop
 from fitd.engine import run
-from fitd.engine.starts import needs_guess
 from fitd.errors import InvalidRequest, ModelError
 from fitd.plan import make_plan
 from fitd.request import BatchRows
@@ -25,15 +24,6 @@ log = logging.getLogger("fitd.engine")
 
 _SLAB_VALUES = 2**16  # of y at once: as float64 they stay in the second-level cache
 _SLAB_SECONDS = 0.05
-
-
-def _suits_the_loop(plan: BatchPlan) -> bool:
-    template, request = plan.template, plan.template.request
-    data, options = request.data[0], request.options
-    in_python = template.bindings[0].functions or request.priors or data.response is not None
-    in_stages = request.loss != "linear" or options.search or options.max_seconds is not None
-    guess_differs = needs_guess(template) and (plan.request.chain or any(plan.names.values()))
-    return not (in_python or in_stages or guess_differs or data.data_covariance is not None)
 
 
 def _tell(monitor: Callable[[int], object], done: int, _: object) -> None:
@@ -46,7 +36,7 @@ class BatchSolver:
 
     def __init__(self, plan: BatchPlan, previous: np.ndarray | None = None) -> None:
         self._plan, self.previous = plan, previous
-        self._compiled = CompiledBatch(plan) if _suits_the_loop(plan) else None
+        self._compiled = CompiledBatch(plan) if plan.suits_the_loop else None
         self._has_logged = False
 
     def solve(self, rows: BatchRows, monitor: Callable[[int], object] | None = None) -> BatchResult:

@@ -2,7 +2,26 @@
 
 from fitd.client.client import Client
 from fitd.client.job import Job
-from fitd.wire.errors import JobCancelled, JobFailed, JobNotFound, ServiceBusy, ServiceError, ServiceUnavailable
+from fitd.wire.errors import (
+    AccessDenied,
+    JobCancelled,
+    JobFailed,
+    JobNotFound,
+    RequestIdReused,
+    ServiceBusy,
+    ServiceError,
+    ServiceUnavailable,
+)
 
-__all__ = ["Client", "Job", "JobCancelled", "JobFailed", "JobNotFound", "ServiceBusy", "ServiceError"]
-__all__ += ["ServiceUnavailable"]
+__all__ = [
+    "AccessDenied",
+    "Client",
+    "Job",
+    "JobCancelled",
+    "JobFailed",
+    "JobNotFound",
+    "RequestIdReused",
+    "ServiceBusy",
+    "ServiceError",
+    "ServiceUnavailable",
+]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
 from fitd.batch.result import BatchResult
-from fitd.client.connection import Connection, countdown
+from fitd.client.connection import Connection, File, countdown, credentials
 from fitd.client.job import Job, result_of
 from fitd.client.submission import as_text, batch_upload, fill_submission
 from fitd.result import FitResult
@@ -20,13 +20,24 @@ class Client:
 
     While the service is away or busy, a call is repeated for up to `retry_seconds`. That never makes a second
     job, since every submission carries a request id.
+
+    `tls=True` trusts the public authorities, and `tls_ca` those in a PEM file. `tls_cert` and `tls_key` are the
+    client's own, for mutual TLS.
     """
 
     def __init__(
-        self, address: str = "localhost:50051", token: str | None = None, *, retry_seconds: float = 60
+        self,
+        address: str = "localhost:50051",
+        token: str | None = None,
+        *,
+        tls: bool = False,
+        tls_ca: File = None,
+        tls_cert: File = None,
+        tls_key: File = None,
+        retry_seconds: float = 60,
     ) -> None:
         self.address = address
-        self._connection = Connection(address, token, retry_seconds)
+        self._connection = Connection(address, token, credentials(tls, tls_ca, tls_cert, tls_key), retry_seconds)
         self._stub, self._call, self._pages = self._connection.stub, self._connection.call, self._connection.pages
 
     def __enter__(self) -> Self:

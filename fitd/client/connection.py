@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 import random
+import re
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import grpc
 
+from fitd.errors import InvalidRequest
 from fitd.v1 import service_pb2_grpc
-from fitd.wire.errors import (
-    ServiceBusy,
-    ServiceUnavailable,
-    exception_of,
-)
+from fitd.wire.errors import ServiceBusy, ServiceUnavailable, exception_of
 
+File = str | Path | None
 _CHANNEL_OPTIONS = (
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
@@ -26,11 +26,37 @@ _CHANNEL_OPTIONS = (
 _FIRST_CONTACT_SECONDS = 5.0  # an address that has never answered is more likely wrong than restarting
 
 
+def credentials(tls: bool, authority: File, certificate: File, key: File) -> grpc.ChannelCredentials | None:
+    if not (tls or authority or certificate or key):
+        return None
+    if bool(certificate) != bool(key):
+        raise InvalidRequest("tls_cert and tls_key go together; give both", "tls_key" if certificate else "tls_cert")
+    return grpc.ssl_channel_credentials(_pem(authority, "tls_ca"), _pem(key, "tls_key"), _pem(certificate, "tls_cert"))
+
+
+def _pem(path: File, field: str) -> bytes | None:
+    try:
+        data = Path(path).read_bytes() if path else None
+    except OSError as error:
+        raise InvalidRequest(f"{field}: cannot read the file: {error.strerror}", field) from None
+    if data is not None and b"-----BEGIN " not in data:
+        raise InvalidRequest(f"{field}: {path} is not a PEM file", field)
+    return data
+
+
 class Connection:
-    def __init__(self, address: str, token: str | None, retry_seconds: float) -> None:
+    def __init__(
+        self, address: str, token: str | None, tls: grpc.ChannelCredentials | None, retry_seconds: float
+    ) -> None:
+        if (token := token and token.strip()) and not re.fullmatch("[!-~]+", token):  # gRPC's own error would quote it
+            raise InvalidRequest("token has a space or a character that no token has", "token")
         self.address, self.retry_seconds, self.has_answered = address, retry_seconds, False
         self._metadata = (("authorization", f"Bearer {token}"),) if token else None
-        self.channel = grpc.insecure_channel(address, _CHANNEL_OPTIONS)
+        self.channel = (
+            grpc.secure_channel(address, tls, _CHANNEL_OPTIONS)
+            if tls
+            else grpc.insecure_channel(address, _CHANNEL_OPTIONS)
+        )
         self.stub = service_pb2_grpc.FitServiceStub(self.channel)
 
     def call(

@@ -12,9 +12,7 @@ from fitd.request import FitRequest
 from fitd.result import FitResult
 from fitd.v1 import batch_pb2, job_pb2, result_pb2, service_pb2, spec_pb2
 from fitd.wire.batch import get_batch_spec, get_results, get_rows, joined_rows
-from fitd.wire.errors import (
-    ServiceError,
-)
+from fitd.wire.errors import ServiceError
 from fitd.wire.job import JobStatus, error_of, get_status
 from fitd.wire.result import get_result
 from fitd.wire.spec import get_spec

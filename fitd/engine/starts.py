@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from fitd.codes import Stop
@@ -18,18 +16,10 @@ from fitd.plan import Plan, make_plan
 from fitd.solver.presets import scouting_ladder
 
 
-def needs_guess(plan: Plan) -> bool:
-    guessed = plan.parameters.guessed
-    return bool(guessed) and any(
-        math.isnan(value) and name in guessed
-        for name, value in zip(plan.parameters.vector, plan.values.start, strict=True)
-    )
-
-
 def best_start(runner: Runner) -> list[float]:
     """The start as given or guessed. Of several guesses, where the best one's short descent ends."""
     plan = runner.problem.plan
-    if not needs_guess(plan):
+    if not plan.needs_guess:
         return plan.values.start
     from fitd.engine.guessing import candidates
 

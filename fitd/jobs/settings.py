@@ -23,8 +23,17 @@ class Settings:
     port: int = _setting(50051, "server", "The gRPC port; 0 picks a free one.", least=0, most=65535)
     metrics_port: int = _setting(9464, "server", "The port of /metrics; 0 picks a free one.", least=0, most=65535)
     insecure: bool = _setting(
-        False, "server", "Allow a host beyond loopback, although anyone there may use the service."
+        False, "server", "Allow a host beyond loopback although there are no tokens or client certificates."
     )
+    tls_cert: str = _setting("", "server", "A PEM certificate chain; turns TLS on.", is_file=True)
+    tls_key: str = _setting("", "server", "The certificate's PEM key.", is_file=True)
+    tls_client_ca: str = _setting(
+        "", "server", "PEM authorities; every client must show a certificate that one of them signed.", is_file=True
+    )
+    retention_days: float = _setting(
+        0.0, "server", "Delete a job this long after it has ended. 0: keep it until it is deleted.", least=0, most=1e6
+    )
+    max_queued: int = _setting(1_000_000, "server", "Tasks that may wait; past it, submissions are told to retry.")
     max_message_bytes: int = _setting(512 << 20, "server", "Bytes in one request.", least=1024, most=900 << 20)
     max_watches: int = _setting(1000, "server", "Calls of Fit and WatchJob that may wait at once.", least=1)
     workers: int = _setting(0, "worker", "Worker processes; 0 starts one for each core.", least=0, most=1024)

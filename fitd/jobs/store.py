@@ -44,6 +44,7 @@ _ADD_TASK = Prepared(
     .values(state=State.QUEUED.value, queue_time=NOW)
 )
 _GROUP_BYTES = 1 << 20
+_EXPIRE_AT_ONCE = 50
 
 
 @dataclass(eq=False)
@@ -143,16 +144,21 @@ class Store:
             return _find(connection, _GET, owner, id)[0]
 
     def delete(self, owner: str, id: str) -> None:
-        """A batch is only hidden here; `Uploads.purge` removes it, a little at a time."""
         with self._counters.write() as (connection, tally):
             job = _find(connection, _GET, owner, id)[0]
             _cancel(connection, tally, job.seq)
-            if job.kind == "fit":
-                connection.execute(delete(jobs).where(jobs.c.seq == job.seq))
-                return
-            hide = update(jobs).where(jobs.c.seq == job.seq, jobs.c.state != HIDDEN)
-            if connection.execute(hide.values(state=HIDDEN, request_id=None)).rowcount:
-                connection.execute(insert(hidden).values(job_seq=job.seq, lease_end=0))
+            _remove(connection, [job.seq])
+
+    def expire_some(self, seconds: float) -> bool:
+        """Delete a few of the jobs that ended over `seconds` ago. False if there are none."""
+        old = select(jobs.c.seq).where(jobs.c.finish_time < NOW - seconds, jobs.c.state != HIDDEN)
+        with self._database.read() as connection:
+            found = connection.scalars(old.order_by(jobs.c.finish_time).limit(_EXPIRE_AT_ONCE)).all()
+        if found:
+            with self._database.write(durable=False) as connection:
+                free = select(jobs.c.seq).where(jobs.c.seq.in_(found)).with_for_update(skip_locked=True)
+                _remove(connection, connection.scalars(free).all())
+        return bool(found)
 
     def _commit(self, arrival: _Arrival) -> None:
         """Submissions that arrive during a commit share the next. If that fails, the next in turn tries again."""
@@ -207,6 +213,14 @@ def _cancel(connection: Connection, tally: Tally, seq: int) -> None:
     end = end.values(state=State.CANCELLED, finish_time=NOW, progress=None)
     for label in connection.scalars(end.returning(jobs.c.model_label)).all():
         tally.add("fitd_jobs_total", model=label, outcome=State.CANCELLED)
+
+
+def _remove(connection: Connection, seqs: Collection[int]) -> None:
+    """A batch is only hidden here; `Uploads.purge_some` removes it, a little at a time."""
+    connection.execute(delete(jobs).where(jobs.c.seq.in_(seqs), jobs.c.kind == "fit"))
+    hide = update(jobs).where(jobs.c.seq.in_(seqs), jobs.c.state != HIDDEN).values(state=HIDDEN, request_id=None)
+    for seq in connection.scalars(hide.returning(jobs.c.seq)).all():
+        connection.execute(insert(hidden).values(job_seq=seq, lease_end=0))
 
 
 def _page_queries(

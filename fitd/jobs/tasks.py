@@ -192,6 +192,11 @@ class Tasks:
         self.renew((), processes=0)
         return self._settled()
 
+    def count_queued(self, most: int) -> int:
+        some = select(tasks.c.id).where(_QUEUED).limit(most).subquery()
+        with self._database.read() as connection:
+            return connection.scalar(select(func.count()).select_from(some)) or 0
+
     def any_queued(self) -> bool:
         with self._database.read() as connection:
             return connection.scalar(select(tasks.c.id).where(_QUEUED).limit(1)) is not None

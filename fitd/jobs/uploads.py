@@ -5,7 +5,6 @@ Both take many short transactions, so that a batch of any size holds nobody up.
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -88,18 +87,8 @@ class Uploads:
             with self._database.write(durable=False) as connection:
                 _RENEW.run(connection, job=seq, seconds=self._lease_seconds)
 
-    def purge(self, seconds: float) -> None:
-        """Remove broken uploads and deleted batches, for about so long. Others get half of that time to write."""
-        end = time.monotonic() + seconds
-        while (began := time.monotonic()) < end and self._purge_some():
-            time.sleep(time.monotonic() - began)
-
-    def _hold(self, connection: Connection, upload: Upload, fits: int) -> None:
-        held = _RENEW.run(connection, job=upload.seq, seconds=self._lease_seconds)
-        if not (held and _GROW.run(connection, job=upload.seq, stored=upload.fits, fits_total=fits)):
-            raise ServiceUnavailable("the upload was lost while the database was away; send it again", retry_delay=0.2)
-
-    def _purge_some(self) -> bool:
+    def purge_some(self) -> bool:
+        """Remove a little of a broken upload or a deleted batch. False if there is none."""
         lapsed = hidden.c.lease_end < NOW
         with self._database.read() as connection:
             seq = connection.scalar(select(hidden.c.job_seq).where(lapsed).limit(1))
@@ -116,3 +105,8 @@ class Uploads:
                     return True
             connection.execute(delete(jobs).where(jobs.c.seq == seq))
         return True
+
+    def _hold(self, connection: Connection, upload: Upload, fits: int) -> None:
+        held = _RENEW.run(connection, job=upload.seq, seconds=self._lease_seconds)
+        if not (held and _GROW.run(connection, job=upload.seq, stored=upload.fits, fits_total=fits)):
+            raise ServiceUnavailable("the upload was lost while the database was away; send it again", retry_delay=0.2)

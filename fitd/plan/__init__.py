@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,6 +51,11 @@ class Plan:
         return len(self.parameters.free)
 
     @property
+    def needs_guess(self) -> bool:
+        guessed, starts = self.parameters.guessed, zip(self.parameters.vector, self.values.start, strict=True)
+        return bool(guessed) and any(math.isnan(value) and name in guessed for name, value in starts)
+
+    @property
     def verbosity(self) -> int:
         return int(self.gavin["prnt"]) if self.gavin else 0
 
@@ -63,6 +69,7 @@ def make_plan(
     """`zeros` stands in for y in the data sets, by number, whose functions have shown what residuals they return."""
     registry = registry or DEFAULT_REGISTRY
     _check_choices(request, limits)
+    limits.check("max_data_sets", len(request.data), "data sets", "data")
     bound, rows = [], []
     for number, data in enumerate(request.data):
         try:

@@ -26,7 +26,10 @@ if _version_not_supported:
 
 
 class FitServiceStub:
-    """Fits models to data. A job is acknowledged only once it is stored, and is kept until it is deleted.
+    """Fits models to data. A job is acknowledged only once it is stored, and is kept until it is deleted or
+    the operator's retention time has passed.
+
+    Where the service has tokens, send the header "authorization: Bearer TOKEN". A token sees only its owner's jobs.
 
     No response is larger than 4 MiB. A refusal carries a google.rpc.ErrorInfo of domain "fitd" with a stable
     reason; bad input also a google.rpc.BadRequest that names the field, and a refusal that will pass a
@@ -117,7 +120,10 @@ class FitServiceStub:
 
 
 class FitServiceServicer:
-    """Fits models to data. A job is acknowledged only once it is stored, and is kept until it is deleted.
+    """Fits models to data. A job is acknowledged only once it is stored, and is kept until it is deleted or
+    the operator's retention time has passed.
+
+    Where the service has tokens, send the header "authorization: Bearer TOKEN". A token sees only its owner's jobs.
 
     No response is larger than 4 MiB. A refusal carries a google.rpc.ErrorInfo of domain "fitd" with a stable
     reason; bad input also a google.rpc.BadRequest that names the field, and a refusal that will pass a
@@ -319,7 +325,10 @@ def add_FitServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class FitService:
-    """Fits models to data. A job is acknowledged only once it is stored, and is kept until it is deleted.
+    """Fits models to data. A job is acknowledged only once it is stored, and is kept until it is deleted or
+    the operator's retention time has passed.
+
+    Where the service has tokens, send the header "authorization: Bearer TOKEN". A token sees only its owner's jobs.
 
     No response is larger than 4 MiB. A refusal carries a google.rpc.ErrorInfo of domain "fitd" with a stable
     reason; bad input also a google.rpc.BadRequest that names the field, and a refusal that will pass a

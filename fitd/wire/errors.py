@@ -36,6 +36,12 @@ class ServiceBusy(ServiceError):
     default_reason = "QUEUE_FULL"
 
 
+class AccessDenied(ServiceError):
+    """The token is missing or not valid, or lacks the right."""
+
+    default_reason = "UNAUTHENTICATED"
+
+
 class JobNotFound(ServiceError):
     """No job has the id."""
 
@@ -62,6 +68,8 @@ REASONS: dict[str, tuple[type[InvalidRequest] | type[ServiceError], grpc.StatusC
     "LIMIT_EXCEEDED": (LimitExceeded, _Code.INVALID_ARGUMENT),
     "UNKNOWN_MODEL": (UnknownModel, _Code.NOT_FOUND),
     "REQUEST_ID_REUSED": (RequestIdReused, _Code.ALREADY_EXISTS),
+    "UNAUTHENTICATED": (AccessDenied, _Code.UNAUTHENTICATED),
+    "PERMISSION_DENIED": (AccessDenied, _Code.PERMISSION_DENIED),
     "JOB_NOT_FOUND": (JobNotFound, _Code.NOT_FOUND),
     "NO_RESULT": (ServiceError, _Code.FAILED_PRECONDITION),
     "QUEUE_FULL": (ServiceBusy, _Code.RESOURCE_EXHAUSTED),
@@ -133,7 +141,9 @@ def exception_of(error: grpc.RpcError, address: str) -> Exception:
         delay = retry.retry_delay.ToMilliseconds() / 1000 if retry.HasField("retry_delay") else None
         return exception_for(info.reason, message, field, info.metadata.get("job_id", ""), delay)
     if code in (_Code.UNAVAILABLE, _Code.CANCELLED):  # a server that is stopping cancels the calls it has not begun
-        return ServiceUnavailable(f"cannot reach fitd at {address}; is `fitd serve` running there? ({message})")
+        return ServiceUnavailable(
+            f"cannot reach fitd at {address}; is it running there, with the same TLS? ({message})"
+        )
     if code is _Code.DEADLINE_EXCEEDED:
         return TimeoutError("the timeout has passed; a job that was accepted goes on")
     if code is _Code.RESOURCE_EXHAUSTED and "larger than max" in message:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import logging
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from fitd.errors import InvalidRequest
 from fitd.jobs.catalogue import Catalogue
@@ -14,31 +15,38 @@ from fitd.jobs.store import Store
 from fitd.limits import Limits
 from fitd.plan import Plan, make_plan
 from fitd.v1 import job_pb2, spec_pb2
+from fitd.wire.errors import ServiceBusy
 from fitd.wire.spec import get_spec
+from fitd_service.backpressure import Backpressure
 
 _MAX_LABELS = 32
 _LAST_SECOND = 253_402_300_799  # of the year 9999, where a Timestamp ends
 _log = logging.getLogger(__name__)
 
 
+@dataclass
 class Admission:
-    def __init__(self, store: Store, queue: Queue, catalogue: Catalogue, limits: Limits) -> None:
-        self._store, self._queue, self._catalogue, self._limits = store, queue, catalogue, limits
+    store: Store
+    queue: Queue
+    catalogue: Catalogue
+    backpressure: Backpressure
+    limits: Limits
 
     def submit(self, owner: str, spec: spec_pb2.FitSpec, options: job_pb2.JobOptions, id: str = "") -> Job:
         check_options(options)
         data = spec.SerializeToString(deterministic=True)
         digest = hashlib.sha256(data).digest()
         try:
-            plan = make_plan(get_spec(spec), self._catalogue.latest, self._limits)
-        except InvalidRequest:
-            # A repeat is answered as before, even if the model or a limit has changed since.
-            if options.request_id and (earlier := self._store.repeated(owner, options.request_id, digest)):
+            plan = make_plan(get_spec(spec), self.catalogue.latest, self.limits)
+            self.backpressure.take_place()
+        except (InvalidRequest, ServiceBusy):
+            # A repeat is answered as before, even if the queue has filled or the model or a limit has changed since.
+            if options.request_id and (earlier := self.store.repeated(owner, options.request_id, digest)):
                 return earlier
             raise
-        job = self._store.submit(submission_of(owner, spec, options, data, digest, plan), id)
+        job = self.store.submit(submission_of(owner, spec, options, data, digest, plan), id)
         if job.state == State.QUEUED:
-            self._queue.wake()
+            self.queue.wake()
         _log.debug("accepted", extra={"job_id": job.id})
         return job
 

@@ -20,6 +20,7 @@ from fitd.v1 import batch_pb2, service_pb2
 from fitd.wire.batch import get_batch_spec, get_results, get_rows, results_message
 from fitd.wire.errors import ServiceError, ServiceUnavailable
 from fitd_service.admission import check_options, submission_of
+from fitd_service.backpressure import Backpressure
 from fitd_service.chunks import Digest, chunk_size, cut
 
 Messages = Iterator[service_pb2.SubmitBatchRequest]
@@ -31,6 +32,7 @@ class Batches:
     uploads: Uploads
     queue: Queue
     catalogue: Catalogue
+    backpressure: Backpressure
     limits: Limits
 
     def submit(self, owner: str, messages: Messages) -> Job:
@@ -75,6 +77,7 @@ class Batches:
         first = next(parts)
         plan = make_batch_plan(get_batch_spec(header.spec), first, self.catalogue.latest, self.limits)
         most = chunk_size(plan, first)
+        self.backpressure.take_place()
 
         def checked() -> Iterator[BatchRows]:
             for rows in itertools.chain([first], parts):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -73,16 +72,11 @@ def _chunk(parts: list[BatchRows]) -> Chunk:
 
 
 def _cells(plan: BatchPlan, rows: BatchRows) -> int:
-    template, request = plan.template, plan.template.request
-    data, n = request.data[0], template.n_parameters
+    template, n = plan.template, plan.template.n_parameters
     cells = rows.y.shape[1] * max(n, 1) * (1 + n // 16) + _FIT_CELLS
-    is_guessed = bool(template.parameters.guessed) and any(map(math.isnan, template.values.start))
-    in_python = template.bindings[0].functions or request.priors or data.response is not None
-    in_stages = request.loss != "linear" or request.options.search or request.options.max_seconds is not None
-    guess_differs = is_guessed and (plan.request.chain or any(plan.names.values()))
-    if in_python or in_stages or guess_differs or data.data_covariance is not None:
+    if not plan.suits_the_loop:
         cells = 4 * cells + _PYTHON_CELLS
-    return cells * (8 if is_guessed else 1) * (1 + (request.options.search or 0))
+    return cells * (8 if template.needs_guess else 1) * (1 + (template.request.options.search or 0))
 
 
 def _most_results(plan: BatchPlan) -> int:

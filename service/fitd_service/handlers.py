@@ -22,6 +22,7 @@ from fitd.v1.service_pb2_grpc import FitServiceServicer
 from fitd.wire.errors import ServiceError, ServiceUnavailable
 from fitd.wire.job import STATE_NAMES, error_of
 from fitd.wire.model import model_message
+from fitd_service.access import owner
 from fitd_service.admission import Admission, check_names
 from fitd_service.batches import Batches
 from fitd_service.messages import (
@@ -35,7 +36,6 @@ from fitd_service.messages import (
 )
 from fitd_service.watching import Watchers
 
-_OWNER = ""  # without authentication, every caller is the same owner
 _ANY_SIZE = 2**31 - 1
 _NO_RESULT = -1
 
@@ -55,9 +55,9 @@ class FitService(FitServiceServicer):
         id = new_id()
         with self.watchers.place(), closing(self.watchers.changes(id, context)) as changes:
             next(changes, None)  # watching from before the job exists spares reading it before it has changed
-            job = self.admission.submit(_OWNER, request.spec, request.job_options, id)
+            job = self.admission.submit(owner.get(), request.spec, request.job_options, id)
             for _ in changes if job.id == id else self.watchers.changes(job.id, context):
-                job, result = self.store.get_with_result(_OWNER, job.id, MAX_BODY_BYTES)
+                job, result = self.store.get_with_result(owner.get(), job.id, MAX_BODY_BYTES)
                 if job.done:
                     response = job_response(pb.FitResponse, job, result)
                     if error := error_of(response.job):
@@ -66,22 +66,24 @@ class FitService(FitServiceServicer):
         raise ServiceUnavailable("the call was cut off; the job goes on", job_id=job.id)
 
     def SubmitFit(self, request: pb.SubmitFitRequest, context: ServicerContext) -> pb.SubmitFitResponse:
-        return pb.SubmitFitResponse(job=job_message(self.admission.submit(_OWNER, request.spec, request.job_options)))
+        return pb.SubmitFitResponse(
+            job=job_message(self.admission.submit(owner.get(), request.spec, request.job_options))
+        )
 
     def SubmitBatch(
         self, requests: Iterator[pb.SubmitBatchRequest], context: ServicerContext
     ) -> pb.SubmitBatchResponse:
-        return pb.SubmitBatchResponse(job=job_message(self.batches.submit(_OWNER, requests)))
+        return pb.SubmitBatchResponse(job=job_message(self.batches.submit(owner.get(), requests)))
 
     def GetJob(self, request: pb.GetJobRequest, context: ServicerContext) -> pb.GetJobResponse:
         most = _NO_RESULT if request.omit_result else MAX_BODY_BYTES
-        return job_response(pb.GetJobResponse, *self.store.get_with_result(_OWNER, request.id, most))
+        return job_response(pb.GetJobResponse, *self.store.get_with_result(owner.get(), request.id, most))
 
     def WatchJob(self, request: pb.WatchJobRequest, context: ServicerContext) -> Iterator[pb.WatchJobResponse]:
         most, last = _NO_RESULT if request.omit_result else MAX_BODY_BYTES, None
         with self.watchers.place():
             for _ in self.watchers.changes(request.id, context):
-                job, result = self.store.get_with_result(_OWNER, request.id, most)
+                job, result = self.store.get_with_result(owner.get(), request.id, most)
                 if job != last:
                     yield job_response(pb.WatchJobResponse, job, result)
                 if job.done:
@@ -96,23 +98,23 @@ class FitService(FitServiceServicer):
             raise InvalidRequest(f"states: {min(unknown)} is not a job's state", "states")
         size, before = page_size(request.page_size, 50), int(request.page_token) if request.page_token else None
         states = {State(STATE_NAMES[number]) for number in request.states}
-        found = self.store.page(_OWNER, size + 1, before, states, request.labels, request.request_id)
+        found = self.store.page(owner.get(), size + 1, before, states, request.labels, request.request_id)
         page = fitting_page(map(job_message, found[:size]))
         token = str(found[len(page) - 1].seq) if len(page) < len(found) else ""
         return pb.ListJobsResponse(jobs=page, next_page_token=token)
 
     def CancelJob(self, request: pb.CancelJobRequest, context: ServicerContext) -> pb.CancelJobResponse:
-        job = self.store.cancel(_OWNER, request.id)
+        job = self.store.cancel(owner.get(), request.id)
         self.queue.announce(job.id)
         return pb.CancelJobResponse(job=job_message(job))
 
     def DeleteJob(self, request: pb.DeleteJobRequest, context: ServicerContext) -> pb.DeleteJobResponse:
-        self.store.delete(_OWNER, request.id)
+        self.store.delete(owner.get(), request.id)
         self.queue.announce(request.id)
         return pb.DeleteJobResponse()
 
     def ReadResult(self, request: pb.ReadResultRequest, context: ServicerContext) -> Iterator[pb.ReadResultResponse]:
-        job, result = self.store.get_with_result(_OWNER, request.id, _ANY_SIZE)
+        job, result = self.store.get_with_result(owner.get(), request.id, _ANY_SIZE)
         if job.kind == "batch":
             raise ServiceError(f"job {job.id} is a batch; call ReadBatchResults", "NO_RESULT")
         if result is None:
@@ -123,11 +125,11 @@ class FitService(FitServiceServicer):
     def ReadBatchResults(
         self, request: pb.ReadBatchResultsRequest, context: ServicerContext
     ) -> Iterator[pb.ReadBatchResultsResponse]:
-        for results in self.batches.results(_OWNER, request.id, request.first_fit, request.fits):
+        for results in self.batches.results(owner.get(), request.id, request.first_fit, request.fits):
             yield pb.ReadBatchResultsResponse(results=results)
 
     def ReadSpec(self, request: pb.ReadSpecRequest, context: ServicerContext) -> Iterator[pb.ReadSpecResponse]:
-        for part, data in enumerate(self.store.payloads(_OWNER, request.id)):
+        for part, data in enumerate(self.store.payloads(owner.get(), request.id)):
             for piece in pieces(data):
                 yield pb.ReadSpecResponse(data=piece, part=part)
 
@@ -141,7 +143,7 @@ class FitService(FitServiceServicer):
         return pb.GetModelResponse(model=model_message(self.catalogue.get(request.name, request.version)))
 
     def RegisterModel(self, request: pb.RegisterModelRequest, context: ServicerContext) -> pb.RegisterModelResponse:
-        return pb.RegisterModelResponse(model=model_message(self.catalogue.register(_OWNER, request.model)))
+        return pb.RegisterModelResponse(model=model_message(self.catalogue.register(owner.get(), request.model)))
 
     def GetStatus(self, request: pb.GetStatusRequest, context: ServicerContext) -> pb.GetStatusResponse:
         return pb.GetStatusResponse(

@@ -20,7 +20,7 @@ _PREFIX = "/fitd.v1.FitService/"
 _log = logging.getLogger(__name__)
 
 
-class _Interceptor(grpc.ServerInterceptor):
+class Interceptor(grpc.ServerInterceptor):
     """Runs each call, a streamed answer included, within `around`."""
 
     def __init__(self) -> None:
@@ -61,7 +61,7 @@ class _Interceptor(grpc.ServerInterceptor):
         return make(stream if handler.response_streaming else unary, None, handler.response_serializer)
 
 
-class Errors(_Interceptor):
+class Errors(Interceptor):
     """Turns exceptions into statuses with details."""
 
     @contextmanager
@@ -79,7 +79,7 @@ class Errors(_Interceptor):
             abort(context, ServiceError("the server failed; its log has the cause"))
 
 
-class Metrics(_Interceptor):
+class Metrics(Interceptor):
     """Counts and times calls. It goes outside `Errors`, to see their statuses."""
 
     def __init__(self, registry: CollectorRegistry) -> None:

@@ -19,14 +19,17 @@ from fitd.jobs.queue import Queue
 from fitd.jobs.settings import Settings
 from fitd.jobs.store import Store
 from fitd.jobs.tasks import Tasks
+from fitd.jobs.tokens import Tokens
 from fitd.jobs.uploads import Uploads
 from fitd.v1 import service_pb2, service_pb2_grpc
 from fitd_service import interceptors
+from fitd_service.access import Access, credentials
 from fitd_service.admission import Admission
+from fitd_service.backpressure import Backpressure
 from fitd_service.batches import Batches
 from fitd_service.handlers import FitService
 from fitd_service.metrics import ServiceCollector
-from fitd_service.sweeper import SWEEP_SECONDS, sweep
+from fitd_service.sweeper import SWEEP_SECONDS, Sweeper
 from fitd_service.watching import Watchers
 
 _SERVICE = service_pb2.DESCRIPTOR.services_by_name["FitService"].full_name
@@ -39,9 +42,10 @@ def run(settings: Settings) -> None:
     database, queue = Database(settings.database), Queue(settings.broker)
     store, tasks, counters = Store(database), Tasks(database), Counters(database)
     catalogue, watchers = Catalogue(database, settings), Watchers(settings.max_watches, settings.poll_seconds)
-    admission = Admission(store, queue, catalogue, settings.limits)
-    uploads = Uploads(database)
-    batches = Batches(store, uploads, queue, catalogue, settings.limits)
+    uploads, backpressure = Uploads(database), Backpressure(tasks, settings.max_queued)
+    admission = Admission(store, queue, catalogue, backpressure, settings.limits)
+    batches = Batches(store, uploads, queue, catalogue, backpressure, settings.limits)
+    sweeper = Sweeper(store, tasks, uploads, queue, settings.retention_days)
     queue.listen(watchers.notify)
 
     prometheus_client.disable_created_metrics()
@@ -49,7 +53,7 @@ def run(settings: Settings) -> None:
     registry.register(ServiceCollector(tasks, counters, queue, watchers))
     prometheus_client.ProcessCollector(registry=registry)
 
-    server, checks = _grpc_server(settings, registry), health.HealthServicer()
+    server, checks = _grpc_server(settings, registry, Tokens(database)), health.HealthServicer()
     service = FitService(admission, batches, store, tasks, counters, catalogue, queue, watchers)
     service_pb2_grpc.add_FitServiceServicer_to_server(service, server)
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
@@ -64,7 +68,7 @@ def run(settings: Settings) -> None:
         # Opened last: the supervisor takes this port as the sign that the server is ready.
         prometheus_client.start_http_server(settings.metrics_port, settings.host, registry)
         while not stopping.is_set():
-            _set_health(checks, sweep(tasks, uploads, queue))
+            _set_health(checks, sweeper.sweep())
             stopping.wait(SWEEP_SECONDS)
     finally:
         checks.enter_graceful_shutdown()
@@ -72,10 +76,10 @@ def run(settings: Settings) -> None:
         server.stop(_GRACE_SECONDS).wait()
 
 
-def _grpc_server(settings: Settings, registry: prometheus_client.CollectorRegistry) -> grpc.Server:
+def _grpc_server(settings: Settings, registry: prometheus_client.CollectorRegistry, tokens: Tokens) -> grpc.Server:
     server = grpc.server(
         ThreadPoolExecutor(settings.max_watches + _SPARE_THREADS, "rpc"),
-        interceptors=[interceptors.Metrics(registry), interceptors.Errors()],
+        interceptors=[interceptors.Metrics(registry), interceptors.Errors(), Access(tokens, settings)],
         options=[
             ("grpc.so_reuseport", 0),  # or a second server would silently share the port
             ("grpc.max_receive_message_length", settings.max_message_bytes),
@@ -84,10 +88,11 @@ def _grpc_server(settings: Settings, registry: prometheus_client.CollectorRegist
             ("grpc.http2.max_pings_without_data", 0),
         ],
     )
+    address, tls = settings.address(settings.port), credentials(settings)
     try:
-        server.add_insecure_port(settings.address(settings.port))
+        server.add_secure_port(address, tls) if tls else server.add_insecure_port(address)
     except RuntimeError:
-        raise FitdError(f"cannot listen on {settings.address(settings.port)}; is the port in use?") from None
+        raise FitdError(f"cannot listen on {address}; is the port in use?") from None
     return server
 
 

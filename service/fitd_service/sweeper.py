@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import logging
+import time
+from dataclasses import dataclass
 
 from fitd.jobs.queue import Queue
+from fitd.jobs.store import Store
 from fitd.jobs.tasks import Tasks
 from fitd.jobs.uploads import Uploads
 from fitd.wire.errors import ServiceUnavailable
@@ -13,19 +16,39 @@ SWEEP_SECONDS = 1.0
 _log = logging.getLogger(__name__)
 
 
-def sweep(tasks: Tasks, uploads: Uploads, queue: Queue) -> bool:
-    """Returns whether the database can store jobs."""
-    try:
-        for job in tasks.sweep():
+@dataclass
+class Sweeper:
+    store: Store
+    tasks: Tasks
+    uploads: Uploads
+    queue: Queue
+    retention_days: float
+
+    def sweep(self) -> bool:
+        """Returns whether the database can store jobs."""
+        try:
+            self._take_back_lost_work()
+            self.uploads.renew()
+            self._clear_up()
+            return self.tasks.takes_writes()
+        except ServiceUnavailable as error:
+            _log.error("%s", error)
+            return False
+
+    def _take_back_lost_work(self) -> None:
+        for job in self.tasks.sweep():
             _log.warning(job.error_message or "the lease ran out; queued again", extra={"job_id": job.id})
-            queue.announce(job.id)
+            self.queue.announce(job.id)
             if not job.done:
-                queue.wake()
-        if tasks.any_queued():  # its wake-up may have been lost
-            queue.wake()
-        uploads.renew()
-        uploads.purge(SWEEP_SECONDS)
-        return tasks.takes_writes()
-    except ServiceUnavailable as error:
-        _log.error("%s", error)
-        return False
+                self.queue.wake()
+        if self.tasks.any_queued():  # its wake-up may have been lost
+            self.queue.wake()
+
+    def _clear_up(self) -> None:
+        """In short transactions, for about one sweep's time. Others get half of that time to write."""
+        end = time.monotonic() + SWEEP_SECONDS
+        while (began := time.monotonic()) < end:
+            expired = self.retention_days > 0 and self.store.expire_some(self.retention_days * 86400)
+            if not (self.uploads.purge_some() or expired):
+                return
+            time.sleep(time.monotonic() - began)

@@ -26,7 +26,9 @@ def refusal(*arguments):
 
 
 def flags(name):
-    return [option for option in main.get_command(None, name).params if isinstance(option, click.Option)]
+    command = main.get_command(None, name)
+    commands = command.commands.values() if isinstance(command, click.Group) else [command]
+    return [option for each in commands for option in each.params if isinstance(option, click.Option)]
 
 
 @pytest.fixture

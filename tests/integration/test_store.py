@@ -42,6 +42,11 @@ def success(result=b"result"):
     return Success(result, True, Tally())
 
 
+def purge(uploads):
+    while uploads.purge_some():
+        pass
+
+
 def test_tasks_are_claimed_by_priority_and_then_by_age(store, tasks):
     ids = [store.submit(PLAIN._replace(priority=priority)).id for priority in (0, -1, 5, 0, 5)]
     assert [tasks.claim().job.id for _ in ids] == [ids[i] for i in (2, 4, 0, 3, 1)]
@@ -197,7 +202,7 @@ def test_of_two_uploads_with_one_request_id_one_becomes_a_job(database, store):
     assert (store.page("", 9), store.page("", 9, labels={"a": "b"}), second) == ([first], [first], None)
     store.delete("", first.id)
     assert store.page("", 9, labels={"a": "b"}) == []
-    Uploads(database).purge(60)
+    purge(Uploads(database))
     with database.read() as connection:
         assert connection.scalar(select(func.count()).select_from(schema.jobs)) == 0
 
@@ -206,6 +211,6 @@ def test_an_upload_that_was_swept_is_not_accepted(database):
     uploads = Uploads(database, lease_seconds=-1)
     with uploads.begin(PLAIN) as upload:
         uploads.add(upload, Chunk(2, b"rows"))
-        uploads.purge(60)
+        purge(uploads)
         with pytest.raises(ServiceUnavailable, match="send it again"):
             uploads.accept(upload, b"digest", False)

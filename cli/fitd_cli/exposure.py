@@ -1,0 +1,64 @@
+"""Checks where and how a server is to listen, before it starts."""
+
+from __future__ import annotations
+
+import ipaddress
+import logging
+import socket
+import ssl
+from contextlib import ExitStack
+from dataclasses import replace
+
+from fitd.errors import FitdError
+from fitd.jobs.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+
+def checked(settings: Settings, has_tokens: bool) -> Settings:
+    """Port 0 is settled here, so that a server that is started again comes back at the same address."""
+    try:
+        family, _, _, _, (host, *_) = socket.getaddrinfo(settings.host, None, type=socket.SOCK_STREAM)[0]
+    except (OSError, UnicodeError) as error:
+        raise FitdError(f"--host {settings.host!r} is not an address: {error}") from None
+    _check_tls(settings)
+    if not ipaddress.ip_address(host).is_loopback:
+        _check_access(settings, has_tokens)
+    with ExitStack() as stack:
+        ports = []
+        for name, port in ("--port", settings.port), ("--metrics-port", settings.metrics_port):
+            try:
+                ports.append(stack.enter_context(socket.create_server((host, port), family=family)).getsockname()[1])
+            except OSError as error:
+                cause = str(error.strerror).partition(" (")[0].lower()
+                raise FitdError(f"cannot listen on {settings.address(port)}: {cause}; choose another {name}") from None
+    return replace(settings, port=ports[0], metrics_port=ports[1])
+
+
+def _check_access(settings: Settings, has_tokens: bool) -> None:
+    if not (has_tokens or settings.tls_client_ca or settings.insecure):
+        raise FitdError(
+            f"--host {settings.host} would let anyone who reaches it read and delete jobs; "
+            "first run `fitd token create NAME`, or give --tls-client-ca, or pass --insecure"
+        )
+    if not settings.tls_cert:
+        _log.warning("without --tls-cert, tokens and data cross the network as plain text")
+
+
+def _check_tls(settings: Settings) -> None:
+    """gRPC would only say that it cannot bind the port."""
+    if not (settings.tls_cert or settings.tls_key or settings.tls_client_ca):
+        return
+    if not (settings.tls_cert and settings.tls_key):
+        raise FitdError("TLS needs both --tls-cert and --tls-key")
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        context.load_cert_chain(settings.tls_cert, settings.tls_key, password="")
+    except OSError as error:
+        message = "--tls-cert must be a PEM certificate, and --tls-key its PEM key without a password"
+        raise FitdError(f"{message} ({error.strerror})") from None
+    try:
+        if settings.tls_client_ca:
+            context.load_verify_locations(settings.tls_client_ca)
+    except OSError as error:
+        raise FitdError(f"--tls-client-ca must hold PEM certificates ({error.strerror})") from None
