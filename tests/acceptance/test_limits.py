@@ -32,7 +32,7 @@ PAST = {
     "max_formula_length": lambda: decay("a*x+" * 10**6 + "k"),
     "max_formula_depth": lambda: decay("exp(" * 150 + "a*k*x" + ")" * 150),
     "max_formula_operations": lambda: (
-        line(3000, "*".join(f"sin(p{n}*x+p{n + 1})**p{n + 2}" for n in range(1990))) | {"start": [1] * 1992}
+        line(3000, "*".join(f"sin(sin(p{n}*x+p{n + 1})**p{n + 2})" for n in range(1990))) | {"start": [1] * 1992}
     ),
     "max_iterations": lambda: decay() | {"options": fitd.Options(max_iterations=10**9)},
     "max_search": lambda: decay() | {"options": fitd.Options(search=10**9)},
