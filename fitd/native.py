@@ -13,6 +13,7 @@ from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
+from llvmlite.binding.newpassmanagers import NewPassManager
 
 LANES = 8  # doubles that generated code handles at once, whatever the processor's own width
 _KEPT_KERNELS = 5_000
@@ -93,7 +94,10 @@ def compile_module(module: Any, level: int) -> bytes:
         tuning = llvm.create_pipeline_tuning_options(speed_level=level)
         tuning.loop_vectorization = False  # long loops are written in lanes; the rest are too short to gain
         builder = llvm.create_pass_builder(machine, tuning)
-        builder.getModulePassManager().run(module, builder)
+        passes = builder.getModulePassManager()
+        passes.run(module, builder)
+        NewPassManager._dispose(passes)  # in llvmlite 0.50, `close` finds a base class's empty method and leaks 50 kB
+        passes.detach()
         return bytes(machine.emit_object(module))
 
 
