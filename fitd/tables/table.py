@@ -1,0 +1,113 @@
+"""A table that was read from a file: its columns by name or number, and notes on how it was read."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from fitd.errors import InvalidRequest, name_all, suggest
+
+_UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|\{.*\}|<.*>|/.*|,.*| in .*)\s*$")
+
+
+class Column(Protocol):
+    """Cells that become numbers on use, so that a fault in a column that nobody wants stops nothing."""
+
+    @property
+    def is_numeric(self) -> bool: ...
+
+    def read(self, label: str) -> tuple[np.ndarray, list[str]]:
+        """The values, and notes on what was assumed to get them."""
+
+
+class Numbers:
+    """A column that needs no parsing."""
+
+    is_numeric = True
+
+    def __init__(self, values: np.ndarray) -> None:
+        self._values = values
+
+    def read(self, label: str) -> tuple[np.ndarray, list[str]]:
+        return np.array(self._values, dtype=complex if self._values.dtype.kind == "c" else float), []
+
+
+class Table:
+    """Columns of equal length, indexed from 0.
+
+    `names` holds "" for a column without a name. `lines` gives each row's line in the file, or its row in the
+    sheet or array, from 1. `array` is the stored array of a binary file. `notes` are sentences for the report;
+    those about a column appear once it has been used.
+    """
+
+    def __init__(
+        self,
+        names: Iterable[str],
+        columns: Sequence[Column],
+        lines: np.ndarray,
+        notes: Iterable[str] = (),
+        array: np.ndarray | None = None,
+    ) -> None:
+        self.names = tuple(names)
+        self.lines = lines
+        self.notes = list(notes)
+        self.array = array
+        self._columns = columns
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @cached_property
+    def numeric(self) -> tuple[int, ...]:
+        """The indices of the columns that hold numbers or dates."""
+        return tuple(i for i, column in enumerate(self._columns) if column.is_numeric)
+
+    def label(self, index: int) -> str:
+        """`column 2 (Time)`, or `column 2` if it has no name."""
+        return f"column {index + 1}" + (f" ({self.names[index]})" if self.names[index] else "")
+
+    def find(self, key: int | str, flag: str) -> int:
+        """The index of the column with this number (from 1) or name. Errors blame `flag`."""
+        text, count = str(key).strip(), len(self.names)
+        is_number = re.fullmatch(r"[+-]?[0-9]{1,18}", text) is not None
+        if is_number and 1 <= int(text) <= count:
+            return int(text) - 1
+        for found in self._matches(text):
+            if len(found) == 1:
+                return found[0]
+            if found:
+                choices = name_all(self.label(i) for i in found[:8])
+                raise InvalidRequest(f"{flag}: {text!r} matches {choices}; give the column's number", flag)
+        named = [name for name in self.names if name]
+        if is_number or not named:
+            unnamed = "" if is_number else "the columns have no names, so "
+            raise InvalidRequest(f"{flag}: no column {text!r}; {unnamed}give a number from 1 to {count}", flag)
+        raise InvalidRequest(f"{flag}: no column {text!r}; {suggest(text, named)}", flag)
+
+    def _matches(self, text: str) -> Iterable[list[int]]:
+        """The columns that `text` could name, by ever looser rules."""
+        named = [(i, name) for i, name in enumerate(self.names) if name]
+        loose = " ".join(text.casefold().split())
+        yield [i for i, name in named if name == text]
+        yield [i for i, name in named if _UNIT.sub("", name) == text]
+        yield [i for i, name in named if name.casefold() == loose]
+        yield [i for i, name in named if _UNIT.sub("", name).casefold() == loose]
+
+    def column(self, index: int) -> np.ndarray:
+        """The column as float64 or complex128, with NaN for blank cells and dates as seconds."""
+        values, notes = self._columns[index].read(self.label(index))
+        self.notes += [note for note in notes if note not in self.notes]
+        return values
+
+    def matrix(self) -> np.ndarray:
+        """The numeric columns side by side."""
+        if not self.numeric:
+            raise InvalidRequest("no column holds numbers", "file")
+        left_out = [self.label(i) for i in range(len(self.names)) if i not in self.numeric]
+        if left_out and (note := f"Left out for holding no numbers: {name_all(left_out)}.") not in self.notes:
+            self.notes.append(note)
+        return np.column_stack([self.column(i) for i in self.numeric])
