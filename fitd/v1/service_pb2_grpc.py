@@ -33,7 +33,10 @@ class FitServiceStub:
 
     No response is larger than 4 MiB. A refusal carries a google.rpc.ErrorInfo of domain "fitd" with a stable
     reason; bad input also a google.rpc.BadRequest that names the field, and a refusal that will pass a
-    google.rpc.RetryInfo. After UNAVAILABLE, send the same request again with the same request_id.
+    google.rpc.RetryInfo. They are the details of a google.rpc.Status in the trailer "grpc-status-details-bin".
+    After UNAVAILABLE, send the same request again with the same request_id.
+
+    Every int64 that the service sends is a count, a size or a position, and fits a double exactly.
     """
 
     def __init__(self, channel):
@@ -127,7 +130,10 @@ class FitServiceServicer:
 
     No response is larger than 4 MiB. A refusal carries a google.rpc.ErrorInfo of domain "fitd" with a stable
     reason; bad input also a google.rpc.BadRequest that names the field, and a refusal that will pass a
-    google.rpc.RetryInfo. After UNAVAILABLE, send the same request again with the same request_id.
+    google.rpc.RetryInfo. They are the details of a google.rpc.Status in the trailer "grpc-status-details-bin".
+    After UNAVAILABLE, send the same request again with the same request_id.
+
+    Every int64 that the service sends is a count, a size or a position, and fits a double exactly.
     """
 
     def Fit(self, request, context):
@@ -162,6 +168,7 @@ class FitServiceServicer:
 
     def WatchJob(self, request, context):
         """Sends a job as it stands and again when it changes, and ends when the job has. Quick changes may be skipped.
+        The call ends with OK even if the job failed or was cancelled: look at the last message's state.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -332,7 +339,10 @@ class FitService:
 
     No response is larger than 4 MiB. A refusal carries a google.rpc.ErrorInfo of domain "fitd" with a stable
     reason; bad input also a google.rpc.BadRequest that names the field, and a refusal that will pass a
-    google.rpc.RetryInfo. After UNAVAILABLE, send the same request again with the same request_id.
+    google.rpc.RetryInfo. They are the details of a google.rpc.Status in the trailer "grpc-status-details-bin".
+    After UNAVAILABLE, send the same request again with the same request_id.
+
+    Every int64 that the service sends is a count, a size or a position, and fits a double exactly.
     """
 
     @staticmethod

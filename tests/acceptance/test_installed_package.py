@@ -1,5 +1,6 @@
 """The package as a user gets it, in a clean environment outside the checkout."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -25,9 +26,20 @@ def git_url(folder):
     return f"git+{ROOT.as_uri()}"
 
 
+def installed_protos(venv):
+    """The folder that the command in docs/api.md prints."""
+    code = re.search(r'python -c "(.+)"', (ROOT / "docs" / "api.md").read_text("utf-8"))[1]
+    return Path(subprocess.check_output([venv / "bin" / "python", "-c", code], cwd=venv, text=True).strip())
+
+
+def contract(folder):
+    return sorted(path.relative_to(folder) for path in folder.rglob("*.proto"))
+
+
 @pytest.mark.parametrize("source", [wheel, git_url])
 def test_it_serves_and_fits(tmp_path, source):
     uv("venv", "--python", sys.executable, tmp_path / "venv")
     uv("pip", "install", "--compile-bytecode", "--python", tmp_path / "venv", source(tmp_path))
+    assert contract(installed_protos(tmp_path / "venv")) == contract(ROOT / "protos")
     with serve(tmp_path, command=[tmp_path / "venv" / "bin" / "fitd"]) as service:
         assert service.client.fit(**decay()).params["k"] == pytest.approx(0.7, abs=0.01)
