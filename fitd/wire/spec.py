@@ -51,7 +51,9 @@ def get_spec(spec: spec_pb2.FitSpec) -> FitRequest:
     if not spec.data:
         raise InvalidRequest("data is empty; send a data set with a model, x and y", "data")
     options = {option.name: value for option, value in spec.options.ListFields()}
-    given: dict[str, Any] = {name: _get_values(getattr(spec, name), name) for name in _PER_PARAMETER}
+    given: dict[str, Any] = {
+        name: _get_values(getattr(spec, name), name) for name in _PER_PARAMETER if spec.HasField(name)
+    }
     given |= {name: getattr(spec, name) for name in _OPTIONAL if spec.HasField(name)}
     given |= {name: getattr(spec, name) for name in _CHOICES if getattr(spec, name)}
     return FitRequest(
@@ -142,6 +144,10 @@ def _put_values(message: spec_pb2.ParameterValues, values: PerParameter) -> None
 
 
 def _get_values(message: spec_pb2.ParameterValues, field: str) -> PerParameter:
+    if not (message.named or message.ordered):  # what Node makes of `upper: {a: 1}`, which must not pass for no bound
+        raise InvalidRequest(
+            f"{field} is set but has no numbers; put them in `named` or `ordered`, or leave it out", field
+        )
     if message.named and message.ordered:
         raise InvalidRequest(f"{field} has both named and ordered values; send one kind", field)
     # A map has no order on the wire; sorting gives every worker the same request.

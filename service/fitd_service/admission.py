@@ -93,6 +93,6 @@ def _deadline(options: job_pb2.JobOptions) -> float | None:
     if not options.HasField("deadline"):
         return None
     seconds, nanos = options.deadline.seconds, options.deadline.nanos
-    if not (0 <= seconds < _LAST_SECOND and 0 <= nanos < 10**9):
+    if not (0 < seconds < _LAST_SECOND and 0 <= nanos < 10**9):
         raise InvalidRequest("deadline is not a time between the years 1970 and 9999", "deadline")
     return seconds + nanos / 1e9

@@ -44,6 +44,8 @@ def refusal(method, message):
         (request(options={"labels": {"k": "\0"}}), ("labels",), "NUL"),
         (request(options={"request_id": "x" * 201}), ("request_id",), "200"),
         (request(options={"deadline": {"seconds": 2**60}}), ("deadline",), "9999"),
+        (request(options={"deadline": {}}), ("deadline",), "1970"),
+        (request(upper={}), ("upper",), "no numbers"),
         (pb.FitRequest(), ("data",), "empty"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
