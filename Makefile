@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
 
-.PHONY: setup demo test bench chaos soak accuracy docs lint stubs check-stubs
+.PHONY: setup demo test bench chaos soak accuracy docs lint stubs check-stubs pins freeze
 
 setup: .venv/.installed
 
@@ -26,6 +26,7 @@ accuracy: setup
 
 docs: setup
 	$(BIN)/python -m docs.models_page
+	$(BIN)/python -m docs.fields_page
 
 lint: setup check-stubs
 	$(BIN)/ruff check .
@@ -54,3 +55,13 @@ chaos: setup
 soak: setup
 	$(BIN)/fitd compile
 	$(BIN)/python -m benchmarks.soak $(ARGS)
+
+# The versions in the image, for every Python and system.
+pins: setup
+	$(BIN)/uv pip compile --quiet --upgrade --universal --no-header --no-annotate --python-version 3.11 \
+	    pyproject.toml --output-file deploy/requirements.txt
+
+# Once for each release: its store and its contract, which tests hold every later release to.
+freeze: setup
+	$(BIN)/python -m tests.migration.freeze
+	$(BIN)/buf build protos --exclude-source-info --output tests/migration/releases/$$($(BIN)/fitd --version | cut -d' ' -f3).binpb

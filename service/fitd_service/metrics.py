@@ -10,10 +10,14 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
+from fitd.codes import Doubt
 from fitd.jobs.counters import BUCKETS, COUNTERS, HISTOGRAMS, Counters, Total
 from fitd.jobs.queue import Queue
+from fitd.jobs.states import UNFINISHED, State
 from fitd.jobs.tasks import Tasks
+from fitd.result import JACOBIAN_KINDS
 from fitd.wire.errors import ServiceUnavailable
+from fitd_service.sweeper import Sweeper
 from fitd_service.watching import Watchers
 
 
@@ -23,6 +27,7 @@ class ServiceCollector(Collector):
     counters: Counters
     queue: Queue
     watchers: Watchers
+    sweeper: Sweeper
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("fitd_broker_up", "Whether this server reaches the broker.", self.queue.is_listening)
@@ -31,7 +36,8 @@ class ServiceCollector(Collector):
             backlog, totals = self.tasks.backlog(), self.counters.totals()
         except ServiceUnavailable:
             backlog = None
-        yield GaugeMetricFamily("fitd_store_up", "Whether this server reaches the database.", backlog is not None)
+        is_up = backlog is not None and self.sweeper.can_store
+        yield GaugeMetricFamily("fitd_store_up", "Whether this server can store jobs.", is_up)
         if backlog is None:
             return
         yield GaugeMetricFamily("fitd_workers", "Worker processes that are ready.", backlog.workers)
@@ -46,9 +52,23 @@ class ServiceCollector(Collector):
 
 def _counter(name: str, meaning: str, totals: list[Total]) -> Metric:
     family = CounterMetricFamily(name, meaning)
-    for total in [total for total in totals if total.name == name] or [Total(name, {}, 0)]:
-        family.add_sample(*total)
+    # Prometheus misses the first rise of a series that does not begin at 0.
+    series = {frozenset(labels.items()): 0.0 for labels in _expected(name, totals)}
+    series |= {frozenset(total.labels.items()): total.value for total in totals if total.name == name}
+    for labels, value in series.items():
+        family.add_sample(name, dict(labels), value)
     return family
+
+
+def _expected(name: str, totals: list[Total]) -> list[dict[str, str]]:
+    models = sorted({"formula", *(total.labels["model"] for total in totals if "model" in total.labels)})
+    values = {
+        "fitd_jobs_total": {"model": models, "outcome": [state.value for state in State if state not in UNFINISHED]},
+        "fitd_fits_total": {"model": models, "outcome": ["converged", "not_converged"]},
+        "fitd_warnings_total": {"code": [code.lower() for code in Doubt.__members__]},
+        "fitd_jacobians_total": {"kind": list(JACOBIAN_KINDS)},
+    }.get(name, {})
+    return [dict(zip(values, chosen, strict=True)) for chosen in itertools.product(*values.values())]
 
 
 def _histogram(name: str, meaning: str, totals: list[Total]) -> Metric:

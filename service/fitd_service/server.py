@@ -50,7 +50,7 @@ def run(settings: Settings) -> None:
 
     prometheus_client.disable_created_metrics()
     registry = prometheus_client.CollectorRegistry()
-    registry.register(ServiceCollector(tasks, counters, queue, watchers))
+    registry.register(ServiceCollector(tasks, counters, queue, watchers, sweeper))
     prometheus_client.ProcessCollector(registry=registry)
 
     server, checks = _grpc_server(settings, registry, Tokens(database)), health.HealthServicer()
@@ -59,6 +59,7 @@ def run(settings: Settings) -> None:
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     reflection.enable_server_reflection((_SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME), server)
     _set_health(checks, True)
+    checks.set("liveness", health_pb2.HealthCheckResponse.SERVING)  # whatever the database does
 
     stopping = threading.Event()
     # From another thread, since the signal may come while this one holds the event's lock.
@@ -68,7 +69,8 @@ def run(settings: Settings) -> None:
         # Opened last: the supervisor takes this port as the sign that the server is ready.
         prometheus_client.start_http_server(settings.metrics_port, settings.host, registry)
         while not stopping.is_set():
-            _set_health(checks, sweeper.sweep())
+            sweeper.sweep()
+            _set_health(checks, sweeper.can_store)
             stopping.wait(SWEEP_SECONDS)
     finally:
         checks.enter_graceful_shutdown()

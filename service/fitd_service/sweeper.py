@@ -23,17 +23,17 @@ class Sweeper:
     uploads: Uploads
     queue: Queue
     retention_days: float
+    can_store: bool = True  # as the last sweep found
 
-    def sweep(self) -> bool:
-        """Returns whether the database can store jobs."""
+    def sweep(self) -> None:
         try:
             self._take_back_lost_work()
             self.uploads.renew()
             self._clear_up()
-            return self.tasks.takes_writes()
+            self.can_store = self.tasks.takes_writes()
         except ServiceUnavailable as error:
             _log.error("%s", error)
-            return False
+            self.can_store = False
 
     def _take_back_lost_work(self) -> None:
         for job in self.tasks.sweep():

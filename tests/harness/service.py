@@ -56,18 +56,18 @@ def kill_tree(parent):
 class Service:
     """A running `fitd serve`, `fitd server` or `fitd worker`."""
 
-    def __init__(self, folder, *arguments, command=FITD):
+    def __init__(self, folder, *arguments, command=FITD, environment=os.environ):
         self.signals = folder / "signals"
         self.signals.mkdir(parents=True, exist_ok=True)
         self._log = folder / f"{arguments[0]}.log"
-        self._folder, self._command = folder, [*command, *arguments]
+        self._folder, self._command, self._environment = folder, [*command, *arguments], environment
         self.process = self.client = self.channel = None
         self.launch()
 
     def launch(self):
         if self.process:
             self.process.stdout.close()
-        environment = os.environ | {"TEST_SIGNALS": str(self.signals)}
+        environment = self._environment | {"TEST_SIGNALS": str(self.signals)}
         with self._log.open("a") as log:
             self.process = subprocess.Popen(
                 self._command, cwd=self._folder, env=environment, stdout=subprocess.PIPE, stderr=log, text=True
@@ -118,8 +118,8 @@ class Service:
     def processes(self):
         return [psutil.Process(self.process.pid), *self.parts()]
 
-    def is_serving(self):
-        reply = HealthStub(self.channel).Check(HealthCheckRequest(), timeout=60, wait_for_ready=True)
+    def is_serving(self, name=""):
+        reply = HealthStub(self.channel).Check(HealthCheckRequest(service=name), timeout=60, wait_for_ready=True)
         return reply.status == HealthCheckResponse.SERVING
 
     def parts(self, name=""):
