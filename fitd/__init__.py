@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from fitd.arguments import data_set as data_set
     from fitd.batch.result import BatchResult as BatchResult
     from fitd.client import Client as Client
+    from fitd.compatibility import curve_fit as curve_fit
     from fitd.errors import FitdError as FitdError
     from fitd.errors import InvalidRequest as InvalidRequest
     from fitd.errors import ModelError as ModelError
@@ -29,6 +30,7 @@ _HOMES = {
     "BatchResult": "fitd.batch.result",
     "data_set": "fitd.arguments",
     "Client": "fitd.client",
+    "curve_fit": "fitd.compatibility",
     "FitdError": "fitd.errors",
     "InvalidRequest": "fitd.errors",
     "ModelError": "fitd.errors",

@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
 from fitd.request import FitRequest
+
+if TYPE_CHECKING:
+    from os import PathLike
+
+    from matplotlib.figure import Figure
 
 JACOBIAN_KINDS = ("exact", "difference", "broyden")
 STRATEGIES = ("chosen", "gauss_newton", "geodesic", "rescaled", "cautious", "displaced", "polish")
@@ -169,6 +174,29 @@ class FitResult:
         from fitd.api import curves_at
 
         return curves_at(self, x, level)[data_set]
+
+    def plot(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        surface: Sequence[str] | None = None,
+        level: float | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+    ) -> Figure:
+        """Draw the data, the fit, its residuals and its convergence, and save that if `path` is a PNG, SVG or PDF.
+
+        surface: two parameters to draw χ² over.
+        level: the probability that the bands cover; by default the fit's own.
+        """
+        from fitd.plots.fit import plot_fit
+
+        return plot_fit(self, path, surface, level, xlabel, ylabel)
+
+    def _repr_html_(self) -> str:
+        from fitd.notebook import fit_html
+
+        return fit_html(self)
 
     def __repr__(self) -> str:
         return f"<FitResult {self.params} chi2={self.chi2:.6g} converged={self.converged}>"

@@ -6,12 +6,17 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fitd.codes import Doubt, Stop
 from fitd.result import FitWarning, correlation_of
+
+if TYPE_CHECKING:
+    from os import PathLike
+
+    from matplotlib.figure import Figure
 
 _MEANINGS = {
     Doubt.ON_BOUND: "ended on a bound",
@@ -173,6 +178,26 @@ class BatchResult:
         """How many fits have each warning."""
         present = Doubt(int(np.bitwise_or.reduce(self.warning_bits)))
         return {str(code.name).lower(): int(np.count_nonzero(self.warning_bits & int(code))) for code in present}
+
+    def plot(self, path: str | PathLike[str] | None = None, *, shape: Sequence[int] | None = None) -> Figure:
+        """Draw each parameter's distribution and how the fits ended, and save that if `path` is a PNG, SVG or PDF.
+
+        shape: (rows, columns), to lay the fits out as a map, row by row.
+        """
+        from fitd.plots.batch import plot_batch
+
+        return plot_batch(self, path, shape)
+
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame with a row for each fit: each value and its `_stderr`, the statistics and the warnings."""
+        from fitd.notebook import batch_frame
+
+        return batch_frame(self)
+
+    def _repr_html_(self) -> str:
+        from fitd.notebook import batch_html
+
+        return batch_html(self)
 
     def __repr__(self) -> str:
         return f"<BatchResult of {len(self):,} fits, {np.count_nonzero(self.converged):,} converged>"

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 from fitd.batch.result import COLUMNS, BatchResult
 from fitd.client.connection import Connection, countdown
+from fitd.client.models import JobModels
+from fitd.errors import InvalidRequest
 from fitd.request import FitRequest
 from fitd.result import FitResult
 from fitd.v1 import batch_pb2, job_pb2, result_pb2, service_pb2, spec_pb2
@@ -16,6 +18,11 @@ from fitd.wire.errors import ServiceError
 from fitd.wire.job import JobStatus, error_of, get_status
 from fitd.wire.result import get_result
 from fitd.wire.spec import get_spec
+
+if TYPE_CHECKING:
+    from os import PathLike
+
+    from matplotlib.figure import Figure
 
 
 class Job:
@@ -64,6 +71,30 @@ class Job:
             self._request = get_spec(spec_pb2.FitSpec.FromString(spec))
         return self._request
 
+    def plot(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        surface: Sequence[str] | None = None,
+        level: float | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        shape: Sequence[int] | None = None,
+    ) -> Figure:
+        """Wait for the result and draw it, as `FitResult.plot` does, or with `shape` as `BatchResult.plot` does."""
+        from fitd.plots.canvas import check_path
+
+        check_path(path)
+        of_fit = {"surface": surface, "level": level, "xlabel": xlabel, "ylabel": ylabel}
+        kind = self.status().kind
+        own, other = ({"shape": shape}, of_fit) if kind == "batch" else (of_fit, {"shape": shape})
+        for name, value in other.items():
+            if value is not None:
+                raise InvalidRequest(f"{name} does not apply to job {self.id}, which is a {kind}", name)
+        if kind != "batch":
+            self.request()
+        return self.result().plot(path, **own)
+
     def cancel(self) -> JobStatus:
         return get_status(self._connection.call(self._stub.CancelJob, service_pb2.CancelJobRequest(id=self.id)).job)
 
@@ -95,7 +126,8 @@ def result_of(connection: Connection, reply: Any, request: FitRequest | None) ->
         data = connection.call(connection.stub.ReadResult, service_pb2.ReadResultRequest(id=reply.job.id), read=_joined)
         message = result_pb2.FitResult.FromString(data)
     result = get_result(message)
-    result.request = request
+    if request is not None:
+        result.request, result.registry = request, JobModels(connection, reply.job.model_versions)
     return result
 
 

@@ -1,0 +1,57 @@
+"""The models that a job used, brought here so that its result has bands and a picture."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import weakref
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from fitd.client.connection import Connection
+from fitd.errors import FitdError, ModelError, UnknownModel
+from fitd.v1 import service_pb2
+from fitd.wire.model import ModelInfo, get_model
+
+if TYPE_CHECKING:
+    from fitd.models.registry import Model
+
+_FETCH_SECONDS = 10
+_fetched: weakref.WeakKeyDictionary[Connection, dict[tuple[str, int], ModelInfo]] = weakref.WeakKeyDictionary()
+
+
+class JobModels:
+    """Stands in for a `Registry`. It fetches at once, as a result outlives its client; once for each version."""
+
+    def __init__(self, connection: Connection, versions: Mapping[str, int]) -> None:
+        known = _fetched.setdefault(connection, {})
+        for name, version in versions.items():
+            if (name, version) not in known:
+                message = service_pb2.GetModelRequest(name=name, version=version)
+                with contextlib.suppress(FitdError, TimeoutError):  # the result is worth having without its model
+                    known[name, version] = get_model(
+                        connection.call(connection.stub.GetModel, message, _FETCH_SECONDS).model
+                    )
+        self._models = {name: known.get((name, version)) for name, version in versions.items()}
+
+    def find(self, name: str) -> Model | None:
+        return self.get(name) if name in self._models else None
+
+    def get(self, name: str) -> Model:
+        from fitd.models.registry import DEFAULT_REGISTRY, Model, formula_model
+
+        m, own = self._models.get(name), DEFAULT_REGISTRY.find(name)
+        if own is not None and own.kind == "builtin" and (m is None or m.kind == "builtin"):
+            return own
+        if m is None:
+            raise UnknownModel(f"the service did not give the job's version of the model {name}", "model")
+        if m.formula:
+            return formula_model(name, m.formula, m.variables, m.defaults, m.bounds, m.description, m.version)
+        if own is not None and (own.version, own.variables, own.parameters) == (m.version, m.variables, m.parameters):
+            return own
+        absent = functools.partial(_refuse, name)
+        return Model(name, m.version, "python", "", "", m.variables, m.parameters, m.defaults, m.bounds, {}, absent)
+
+
+def _refuse(name: str, *_: Any) -> None:
+    raise ModelError(f"the Python model {name} exists only on the service; fit with curve=True, or import its file")

@@ -1,0 +1,127 @@
+"""Data along one variable, real or complex, with the fit, its bands and the residuals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fitd.plots.canvas import ALERT, DATA, FIT, UNUSED, label
+from fitd.plots.scales import FEW, MANY, dots, logarithmic, outline, spans_decades
+from fitd.plots.scene import Series
+from fitd.result import Curve
+
+Line: TypeAlias = tuple[np.ndarray, Curve] | None
+Part: TypeAlias = Callable[[Any], np.ndarray]
+_EXPERIMENTS = (DATA, "#1b9e77", "#7570b3", "#e7298a", "#66a61e", "#17becf")
+_IMAGINARY = _EXPERIMENTS[1]
+
+
+def scale_x(axes: Axes, x: np.ndarray) -> None:
+    if spans_decades(x):
+        axes.set_xscale(**logarithmic(x))
+
+
+def _scale_y(axes: Axes, series: Series) -> None:
+    """Logarithmic only where the small values are measured well, and are not noise about zero."""
+    if series.y is None or series.fitted is None or np.iscomplexobj(series.y):
+        return
+    y, fitted = series.y[series.used], series.fitted[series.used]
+    if not spans_decades(y, 1000):
+        return
+    if series.is_counts or (y.min() > 1e-12 * y.max() and np.percentile(abs(fitted / y - 1), 95) < 0.5):
+        axes.set_yscale(**logarithmic(y))
+
+
+def points(axes: Axes, series: Series, x: np.ndarray, y: np.ndarray, colour: str = DATA, name: str = "data") -> None:
+    """The fitted rows, by experiment if there are few of those."""
+    used, experiment = series.used, series.experiment
+    if experiment is not None and experiment.max() < len(_EXPERIMENTS) and not np.iscomplexobj(series.y):
+        for number, own in enumerate(_EXPERIMENTS):
+            rows = used & (experiment == number)
+            dots(axes, x[rows], y[rows], len(x), color=own, gid=f"experiment {number}")
+    else:
+        dots(axes, x[used], y[used], color=colour, gid=name)
+    ring = {"markerfacecolor": "none", "markeredgewidth": 0.8, "markersize": 7 if len(x) <= MANY else 2}
+    dots(axes, x[series.played_down], y[series.played_down], color=ALERT, gid="played down", **ring)
+
+
+def _unused(axes: Axes, series: Series, x: np.ndarray, y: np.ndarray) -> None:
+    style = {"marker": "x", "markeredgewidth": 0.8, "color": UNUSED, "gid": "not fitted"}
+    dots(axes, x[~series.used], y[~series.used], len(x), **style)
+
+
+def data_and_fit(axes: Axes, series: Series, line: Line, part: Part = np.real, colour: str = DATA) -> None:
+    x, y, used = series.abscissa[1], part(series.y), series.used
+    scale_x(axes, x)
+    _scale_y(axes, series)
+    points(axes, series, x, y, colour)
+    _unused(axes, series, x, y)
+    if series.sigma is not None and used.sum() <= FEW:
+        sigma = part(series.sigma)[used]
+        axes.vlines(x[used], y[used] - sigma, y[used] + sigma, color=colour, linewidth=0.7, alpha=0.5)
+    if line is None:
+        if series.fitted is not None:
+            dots(axes, x, part(series.fitted), marker="_", markersize=6, markeredgewidth=1.3, color=FIT, gid="fit")
+        return
+    grid, curve = line
+    kept = outline(axes, grid, part(curve.y))
+    grid, fit = grid[kept], part(curve.y)[kept]
+    inside = (grid >= x[used].min()) & (grid <= x[used].max()) | (series.fitted is None)
+    (drawn,) = axes.plot(grid[inside], fit[inside], color=FIT, linewidth=1.4, gid="fit", zorder=3)
+    limits = _widest(axes, y[used])
+    bands = ("confidence", curve.confidence_band, 0.45), ("prediction", curve.prediction_band, 0.15)
+    for name, ends, alpha in bands:
+        low, high = (part(end)[kept][inside] for end in ends)
+        if np.isfinite(high - low).any():
+            low = np.maximum(low, 0) if series.is_counts else low
+            gid = f"{100 * curve.level:.{4 if curve.level > 0.99 else 3}g} % {name}"
+            axes.fill_between(drawn.get_xdata(), low, high, color=FIT, alpha=alpha, linewidth=0, gid=gid)
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(low, limits[0]), min(high, limits[1]))
+    if not inside.all():
+        axes.plot(grid, np.where(inside, np.nan, fit), ":", color=FIT, linewidth=1.2, gid="extrapolated")
+
+
+def _widest(axes: Axes, y: np.ndarray) -> tuple[float, float]:
+    """How far bands may stretch the y axis: not so far that they flatten the data."""
+    low, high = axes.get_ylim()
+    if axes.get_yscale() != "linear":
+        return (y.min() / 3 if y.min() > 0 else -0.3 * y[y > 0].min()), 2 * high
+    return low - (high - low) / 2, high + (high - low) / 2
+
+
+def residuals(axes: Axes, series: Series, x: np.ndarray) -> None:
+    scale_x(axes, x)
+    axes.axhline(0, color=FIT, linewidth=1, zorder=3)
+    if series.residuals is None:
+        return
+    if np.iscomplexobj(series.residuals):
+        points(axes, series, x, series.residuals.real, DATA, "real")
+        points(axes, series, x, series.residuals.imag, _IMAGINARY, "imaginary")
+    else:
+        points(axes, series, x, series.residuals)
+
+
+def parts(real: Axes, imaginary: Axes, series: Series, line: Line, name: str) -> None:
+    data_and_fit(real, series, line)
+    data_and_fit(imaginary, series, line, np.imag, _IMAGINARY)
+    label(real, "real", y=f"Re {name}")
+    label(imaginary, "imaginary", y=f"Im {name}")
+
+
+def nyquist(axes: Axes, series: Series, line: Line, name: str, title: str = "") -> None:
+    y: Any = series.y
+    points(axes, series, y.real, y.imag)
+    _unused(axes, series, y.real, y.imag)
+    if line is not None and series.variables:
+        x, (grid, curve) = series.abscissa[1][series.used], line
+        fit = curve.y[(grid >= x.min()) & (grid <= x.max())]
+        fit = fit[np.union1d(*(outline(axes, np.arange(len(fit), dtype=float), part) for part in (fit.real, fit.imag)))]
+        axes.plot(fit.real, fit.imag, color=FIT, linewidth=1.4, gid="fit")
+    elif series.fitted is not None:
+        dots(axes, series.fitted.real, series.fitted.imag, marker="+", markeredgewidth=1, color=FIT, gid="fit")
+    axes.set_aspect("equal", "datalim")
+    label(axes, "nyquist", f"Re {name}", f"Im {name}", title)
