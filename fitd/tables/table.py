@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Protocol
@@ -12,6 +13,10 @@ import numpy as np
 from fitd.errors import InvalidRequest, name_all, suggest
 
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|\{.*\}|<.*>|/.*|,.*| in .*)\s*$")
+
+
+def _fold(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 class Column(Protocol):
@@ -91,11 +96,12 @@ class Table:
     def _matches(self, text: str) -> Iterable[list[int]]:
         """The columns that `text` could name, by ever looser rules."""
         named = [(i, name) for i, name in enumerate(self.names) if name]
-        loose = " ".join(text.casefold().split())
+        loose = _fold(text)
         yield [i for i, name in named if name == text]
         yield [i for i, name in named if _UNIT.sub("", name) == text]
-        yield [i for i, name in named if name.casefold() == loose]
-        yield [i for i, name in named if _UNIT.sub("", name).casefold() == loose]
+        yield [i for i, name in named if _fold(name) == loose]
+        yield [i for i, name in named if _fold(_UNIT.sub("", name)) == loose]
+        yield [i for i, name in named if name.endswith(f" ({text})")]  # a name that was taken for a row of units
 
     def column(self, index: int) -> np.ndarray:
         """The column as float64 or complex128, with NaN for blank cells and dates as seconds."""

@@ -1,0 +1,151 @@
+"""Lines of text to a `Table`, with notes that account for every line."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from fitd.errors import InvalidRequest, name_all
+from fitd.tables.cells import Grid, TextColumn
+from fitd.tables.choice import Source, choose
+from fitd.tables.layout import Layout, Run
+from fitd.tables.names import find_names
+from fitd.tables.splitting import DELIMITERS, SPACES, choose_delimiter, join_quoted, shapes_of, split
+from fitd.tables.table import Column, Numbers, Table
+
+_LISTED = 6
+
+
+def parse_lines(
+    lines: list[str],
+    *,
+    delimiter: str | None,
+    decimal: str | None,
+    skip: int,
+    date_order: str | None,
+    block: int | None,
+    noun: str = "line",
+) -> Table:
+    if skip >= len(lines) > 0:
+        raise InvalidRequest(f"--skip {skip} leaves nothing of the {len(lines)} {noun}s", "--skip")
+    notes = [f"--skip passed over {noun}s 1-{skip}."] if skip else []
+    if delimiter is None and (declared := re.fullmatch(r'"?sep=([^\w".+-])"?\s*', lines[0], re.I)):  # for Excel
+        delimiter = declared[1]
+    source = _source(lines, skip, noun, notes)
+    shapes = shapes_of(source.lines)
+    layout = Layout(shapes, delimiter or choose_delimiter(shapes, decimal))
+    run, whole, block_notes = choose(layout, source, block)
+    names, name_lines, run = _header(layout, source, run, whole)
+    if delimiter is None and decimal is None and layout.delimiter == "," and not names:
+        notes += _doubt_commas(layout, source, run)
+    line_numbers = source.numbers[run.rows]
+    rows = [source.lines[row] for row in run.rows.tolist()]
+    columns: Sequence[Column] | None = _plain_columns(rows, layout, run) if decimal != "," else None
+    if columns is None:
+        cells = _cells(rows, layout.delimiter, max(map(len, layout.distinct_kinds(run.rows))))
+        names += [""] * (len(cells) - len(names))
+        kept = [i for i, column in enumerate(cells) if names[i] or any(column)]
+        # Delimiters that end every row make no column, nor do those that indent or frame it.
+        kept = list(range(kept[0] if noun == "line" and layout.delimiter in "\t|" else 0, kept[-1] + 1))
+        grid = Grid([cells[i] for i in kept], line_numbers, noun, layout.delimiter, decimal, date_order)
+        names, columns = [names[i] for i in kept], [TextColumn(grid, i) for i in range(len(kept))]
+    notes = [_summary(layout, source, run, len(columns), name_lines), *notes, *block_notes]
+    notes += _passed_over(layout, source, run, name_lines)
+    return Table(names or [""] * len(columns), columns, line_numbers, notes)
+
+
+def _source(lines: list[str], skip: int, noun: str, notes: list[str]) -> Source:
+    lines = lines[skip:]
+    starts = np.arange(len(lines))
+    if any(line.count('"') % 2 for line in lines if '"' in line):
+        count = len(lines)
+        lines, indices = join_quoted(lines)
+        starts = np.array(indices)
+        if len(long := starts[np.diff(starts, append=count) > 1]):
+            notes.append(f"Quoted cells run on over several lines, first at line {long[0] + skip + 1}.")
+    return Source(lines, starts + skip + 1, noun)
+
+
+def _header(layout: Layout, source: Source, run: Run, whole: Run) -> tuple[list[str], list[int], Run]:
+    """The names, the lines that gave them, and the rows that remain."""
+    first = int(whole.rows[0])
+    row = split(source.lines[first], layout.delimiter)
+    top = max((int(other.rows[-1]) + 1 for other in layout.runs if other.rows[-1] < first), default=0)
+    row += [""] * (len(run.pattern) - len(row))
+    names, lines = find_names(source.lines[top:first], row, layout.delimiter)
+    if not names and len(run.rows) > 1 and len(row) > 2 and row == ["", *map(str, range(len(row) - 1))]:
+        return row, [first], Run(run.rows[run.rows != first], run.pattern)  # pandas numbers unnamed columns
+    if not names and top and layout.runs[0].pattern == run.pattern:  # the rows go on after a damaged line
+        return _header(layout, source, run, layout.runs[0])
+    return names, [top + line for line in lines], run
+
+
+def _doubt_commas(layout: Layout, source: Source, run: Run) -> list[str]:
+    """Whole numbers in pairs may be decimals that were cut at their commas."""
+    first, width = int(run.rows[0]), len(run.pattern)
+    if width % 2 or not all(re.fullmatch(r"0(,0)+", layout.shapes[row]) for row in run.rows):
+        return []
+    above = layout.neighbour(first, -1)
+    if width > 2 and above == first - 1 and layout.kinds(above) == "T" * (width // 2):
+        raise InvalidRequest(
+            f"{source.quote(above)} names {width // 2} columns but the rows have {width} cells; if commas also mark "
+            "decimals, save the file with semicolons between cells, and if not, give --delimiter ,",
+            "--delimiter",
+        )
+    return ["If the commas mark decimals in a single column, give --decimal ,"] if width == 2 else []
+
+
+def _plain_columns(rows: list[str], layout: Layout, run: Run) -> list[Column] | None:
+    """The columns of a table with nothing but plain numbers, which NumPy reads in a fraction of the memory."""
+    if layout.distinct_kinds(run.rows) != ["N" * len(run.pattern)] or layout.delimiter == ";":
+        return None
+    try:
+        if layout.delimiter == SPACES and not all(map(str.isascii, rows)):
+            return None  # NumPy would split at a no-break space between thousands
+        delimiter = None if layout.delimiter == SPACES else layout.delimiter
+        return [Numbers(values) for values in np.loadtxt(rows, delimiter=delimiter, comments=None, ndmin=2).T]
+    except ValueError:
+        return None
+
+
+def _cells(rows: list[str], delimiter: str, width: int) -> list[list[str]]:
+    # One flat list: a list for each row would keep the garbage collector busy.
+    flat: list[str] = []
+    padding = [""] * width
+    for row in rows:
+        flat += (split(row, delimiter) + padding)[:width]
+    return [flat[i::width] for i in range(width)]
+
+
+def _summary(layout: Layout, source: Source, run: Run, width: int, name_lines: list[int]) -> str:
+    size = f"{len(run.rows)} row{'s' * (len(run.rows) != 1)} of {width} column{'s' * (width != 1)}"
+    parted = f", parted by {DELIMITERS.get(layout.delimiter, repr(layout.delimiter))}"
+    names = f"; names from {source.span(name_lines[0], name_lines[-1])}" if name_lines else ""
+    span = source.span(run.rows[0], run.rows[-1])
+    return f"Read {size} from {span}{parted if width > 1 and source.noun == 'line' else ''}{names}."
+
+
+def _passed_over(layout: Layout, source: Source, run: Run, name_lines: list[int]) -> list[str]:
+    """Notes on the lines that gave neither a row nor names. Those next to the rows are quoted if they hold a number."""
+    first, last = int(run.rows[0]), int(run.rows[-1])
+    unused = np.ones(len(source.lines), bool)
+    unused[run.rows] = unused[name_lines] = False
+    left = [line for line in np.flatnonzero(unused).tolist() if source.lines[line].strip(" \t" + layout.delimiter)]
+    notes = []
+    for side, step, end, lines in (
+        ("before", -1, first, [line for line in left if line < first]),
+        ("after", +1, last, [line for line in left if line > last]),
+    ):
+        if len(lines) == 1:
+            notes.append(f"Passed over {source.quote(lines[0])} {side} the table.")
+        elif lines:
+            near = layout.neighbour(end, step)
+            is_doubtful = near is not None and near in lines and "0" in layout.shapes[near]
+            nearest = f"; the nearest is {source.quote(near)}" if near is not None and is_doubtful else ""
+            notes.append(f"Passed over {source.span(lines[0], lines[-1])} {side} the table{nearest}.")
+    if inside := [str(source.numbers[line]) for line in left if first < line < last]:
+        listed = name_all(inside[:_LISTED] + [f"{len(inside) - _LISTED} more"] * (len(inside) > _LISTED))
+        notes.append(f"Passed over comments among the rows: {source.noun}{'s' * (len(inside) > 1)} {listed}.")
+    return notes
