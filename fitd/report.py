@@ -5,11 +5,14 @@ from __future__ import annotations
 import dataclasses
 import math
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fitd.result import FitResult
+
+if TYPE_CHECKING:
+    from fitd.batch.result import BatchResult
 
 _STRONG_CORRELATION = 0.9
 _UNLISTED = ("request", "registry")
@@ -66,7 +69,8 @@ def _correlations(result: FitResult) -> list[str]:
 def as_text(result: FitResult) -> str:
     rows = estimates(result)
     names, values, errors = (max((len(row[column]) for row in rows), default=0) for column in range(3))
-    lines = [f"Model: {result.model[:200]}{'...' * (len(result.model) > 200)}", ""]
+    model = "; ".join(dict.fromkeys(result.model.split("; ")))
+    lines = [f"Model: {model[:200]}{'...' * (len(model) > 200)}", ""]
     for name, value, error, remark in rows:
         lines.append(
             f"  {name:<{names}}  {value:>{values}} {'±' if error else ' '} {error:<{errors}}  {remark}".rstrip()
@@ -109,3 +113,13 @@ def as_dict(result: FitResult) -> dict[str, Any]:
     """The result under its own names, ready for strict JSON."""
     names = [field.name for field in dataclasses.fields(result) if field.name not in _UNLISTED]
     return {name: plain(getattr(result, name)) for name in (*names, "reduced_chi2", "correlation")}
+
+
+def batch_as_dict(batch: BatchResult) -> dict[str, Any]:
+    """Likewise, with a list where one fit has a value."""
+    names = (
+        *("params", "stderr", "derived", "derived_stderr", "names", "fixed", "errors_scaled", "covariance", "chi2"),
+        *("dof", "reduced_chi2", "r_squared", "converged", "stop_reason", "warnings", "n_iterations", "n_evaluations"),
+        "n_jacobians",
+    )
+    return {name: plain(getattr(batch, name)) for name in names}

@@ -14,7 +14,38 @@ from fitd.limits import Limits
 
 def flag(name: str, *aliases: str, **rules: Any) -> Callable[[Any], Any]:
     variable = "FITD_" + name.removeprefix("--").replace("-", "_").upper()
-    return click.option(name, *aliases, envvar=variable, show_envvar=True, show_default=True, **rules)
+    rules.setdefault("show_envvar", True)
+    return click.option(name, *aliases, envvar=variable, show_default=True, **rules)
+
+
+class _SectionFlag(click.Option):
+    def __init__(self, *names: Any, section: str, **rules: Any) -> None:
+        super().__init__(*names, **rules)
+        self.section = section
+
+
+def section(title: str, *flags: tuple[str, dict[str, Any]]) -> Callable[[Any], Any]:
+    """Flags, each a name and its rules, that a `SectionedCommand` lists under one heading."""
+
+    def decorate(command: Any) -> Any:
+        for name, rules in reversed(flags):
+            command = flag(name, cls=_SectionFlag, section=title, show_envvar=False, **rules)(command)
+        return command
+
+    return decorate
+
+
+class SectionedCommand(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for option in self.params:
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
+                sections.setdefault(getattr(option, "section", "Options"), []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
+        formatter.write_paragraph()
+        formatter.write_text("Each flag has a variable: --tls-ca is FITD_TLS_CA.")
 
 
 def setting_flags(*parts: str) -> Callable[[Any], Any]:

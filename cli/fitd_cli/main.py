@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import importlib
-from typing import Any
+import sys
+from typing import Any, NoReturn
 
 import click
 
 import fitd
-from fitd.errors import FitdError
+from fitd.errors import suggest
+from fitd_cli import terminal
+from fitd_cli.exits import Exit, explain
 
 _COMMANDS = {
+    "fit": ("fitd_cli.fit:fit", "Fit a model to the data in files."),
+    "submit": ("fitd_cli.submit:submit", "Hand fits to a service, and print their job ids."),
+    "jobs": ("fitd_cli.jobs:jobs", "List, show, watch, cancel and delete a service's jobs."),
+    "models": ("fitd_cli.models:models", "List, show and register models."),
+    "status": ("fitd_cli.status:status", "Show a service's workers, queue and totals."),
     "compile": ("fitd_cli.compile:compile_solver", "Compile the solver ahead of its first use."),
-    "fit": ("fitd_cli.fit:fit", "Fit a model to a table in a file."),
     "serve": ("fitd_cli.serve:serve", "Run the whole service on this machine."),
     "server": ("fitd_cli.serve:server", "Run a gRPC server against an outside database and broker."),
     "worker": ("fitd_cli.serve:worker", "Run workers against an outside database and broker."),
@@ -35,14 +42,34 @@ class _Commands(click.Group):
         with formatter.section("Commands"):
             formatter.write_dl([(name, summary) for name, (_, summary) in _COMMANDS.items()])
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in _COMMANDS and not ctx.resilient_parsing:
+            ctx.fail(f"there is no command {args[0]!r}; {suggest(args[0], _COMMANDS)}")
+        return super().resolve_command(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except FitdError as error:
-            raise click.ClickException(str(error)) from None
+        except (KeyboardInterrupt, BrokenPipeError) as error:  # click has other words and codes for these
+            ctx.exit(explain(error))
+
+    def main(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        terminal.tolerate_any_encoding()
+        keywords["standalone_mode"] = False
+        try:
+            code: Any = super().main(*arguments, **keywords)
+        except Exception as error:
+            code = explain(error)
+        terminal.drop_unwritable_output()
+        sys.exit(int(code or Exit.OK))
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
 @click.version_option(fitd.__version__, prog_name="fitd")
 def main() -> None:
-    """Curve fitting, here or as a service."""
+    """Curve fitting, here or as a service.
+
+    \b
+    fitd fit decay.csv --model "a*exp(-x/tau) + c" --start tau=2 --plot decay.png
+    fitd fit --help
+    """

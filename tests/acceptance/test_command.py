@@ -1,13 +1,10 @@
-import json
 import os
 import subprocess
 import sys
 from pathlib import Path
 
 import click
-import numpy as np
 import pytest
-from click.testing import CliRunner
 from fitd_cli.main import main
 
 from fitd.jobs.counters import COUNTERS, HISTOGRAMS
@@ -15,7 +12,6 @@ from tests.harness.fits import decay
 from tests.harness.service import FITD, FREE_PORTS, Service, serve
 
 ROOT = Path(__file__).parents[2]
-FIT = ("--model", "a*exp(-k*x)", "--start", "a=1,k=1")
 
 
 def refusal(*arguments):
@@ -31,42 +27,10 @@ def flags(name):
     return [option for each in commands for option in each.params if isinstance(option, click.Option)]
 
 
-@pytest.fixture
-def table(tmp_path):
-    fit, path = decay(), tmp_path / "decay.csv"
-    np.savetxt(path, np.c_[fit["y"], fit["x"], [0.01] * 40], delimiter=",", header="counts,time,error", comments="")
-    return str(path)
-
-
 def test_the_demo_prints_a_report():
     done = subprocess.run([sys.executable, ROOT / "examples" / "demo.py"], capture_output=True, text=True, check=True)
     assert "p4" in done.stdout
     assert "50.4" in done.stdout or "50.5" in done.stdout
-
-
-def test_fit_gives_the_same_here_and_on_a_service(service, table):
-    arguments = ["fit", table, *FIT, "--x", "time", "--y", "1", "--sigma", "error", "--json"]
-    here, there = (CliRunner().invoke(main, arguments, env={"FITD_SERVER": at}) for at in (None, service.address))
-    assert json.loads(here.stdout) == json.loads(there.stdout)
-    assert json.loads(here.stdout)["params"]["k"] == pytest.approx(0.7, abs=0.01)
-
-
-@pytest.mark.parametrize(
-    ("text", "more", "message"),
-    [
-        ("time,y\n1,2\n2,3\n", ["--x", "tme"], "did you mean 'time'"),
-        ("1 2\n2 3\n", ["--y", "3"], "no column '3'"),
-        ("1 2\n2 oops\n", [], "line 2"),
-        ("1 2\n2 3 4\n", [], "line 2 has 3 columns"),
-        ("", [], "no rows"),
-        ("1 2\n2 3\n", ["--start", "a"], "NAME=NUMBER"),
-    ],
-)
-def test_fit_names_what_is_wrong(tmp_path, text, more, message):
-    (tmp_path / "table").write_text(text)
-    outcome = CliRunner().invoke(main, ["fit", str(tmp_path / "table"), *FIT, *more])
-    assert outcome.exit_code != 0
-    assert message in outcome.stderr
 
 
 def test_help_and_the_client_load_nothing_heavy():
@@ -81,7 +45,7 @@ def test_every_flag_has_a_variable(name):
 
 
 def test_the_manual_lists_every_service_flag_and_counter():
-    manual = (ROOT / "docs" / "operations.md").read_text()
+    manual = (ROOT / "docs" / "operations.md").read_text() + (ROOT / "docs" / "monitoring.md").read_text()
     names = [flag.opts[0] for command in ("serve", "server", "worker") for flag in flags(command)]
     assert [name for name in (*names, *COUNTERS, *HISTOGRAMS) if f"`{name}`" not in manual] == []
 

@@ -1,0 +1,123 @@
+"""What a COL means: a column by name or number, or a formula over columns."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fitd.errors import InvalidRequest
+from fitd.models.complex_parts import split
+from fitd.models.expression import substitute, symbol
+from fitd.models.formula import parse
+from fitd.models.interpret import evaluate
+from fitd.tables import Table
+from fitd_cli.syntax import is_number, items, refusal
+
+
+class Column(NamedTuple):
+    values: np.ndarray
+    label: str  # for the report
+    name: str  # for an axis or a cell
+    read: frozenset[int] = frozenset()  # the table's columns that it comes from
+
+
+def computed(text: str, flag: str, value_of: Callable[[str], Any]) -> np.ndarray:
+    """A formula's values. The interpreter knows real numbers only, so each complex input goes in as two."""
+    expr, names = parse(text, flag)
+    inputs, parts = {}, {}
+    for name in names:
+        values = value_of(name)
+        inputs[name] = np.real(values)
+        if np.iscomplexobj(values):
+            inputs[f"{name}.imag"] = np.imag(values)
+            parts[name] = symbol(name) + parse("1j").expr * symbol(f"{name}.imag")
+    expr = substitute(expr, parts)
+    real, imaginary = evaluate(split(expr, flag), inputs)
+    return real + 1j * imaginary if expr.is_complex else real
+
+
+def constant(text: str) -> Column | None:
+    """A whole number names a column; one with a point or an exponent is a value."""
+    if is_number(text) and not text.strip().lstrip("+-").isdecimal():
+        return Column(np.array(float(text)), f"the value {float(text):g}", text)
+    return None
+
+
+class Columns:
+    """Each column of the table is read once."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self._read: dict[int, Column] = {}
+
+    def at(self, index: int) -> Column:
+        if index not in self._read:
+            table = self.table
+            name = table.names[index] or f"column {index + 1}"
+            self._read[index] = Column(table.column(index), table.label(index), name, frozenset([index]))
+        return self._read[index]
+
+    def index_of(self, text: str) -> int | None:
+        try:
+            return self.table.find(text, "")
+        except InvalidRequest:
+            return None
+
+    def listed(self, texts: Iterable[str], flag: str) -> list[str]:
+        """A COL for each item of the lists, and for each numeric column of a FIRST:LAST."""
+        found = []
+        for text in texts:
+            for item in [text] if text in self.table.names else items([text]) or [text]:
+                first, colon, last = map(str.strip, item.partition(":"))
+                if not colon or self.index_of(item) is not None:
+                    found.append(item)
+                    continue
+                low, high = self.table.find(first or 1, flag), self.table.find(last or len(self.table.names), flag)
+                within = [str(index + 1) for index in self.table.numeric if low <= index <= high]
+                if not within:
+                    raise refusal(flag, f"no column in {item} holds numbers")
+                found += within
+        return found
+
+    def get(self, text: str, flag: str, roles: Mapping[str, Column] | None = None) -> Column:
+        """`roles` are x and y, so far as they are settled, for a formula to use."""
+        if (index := self.index_of(text)) is not None:
+            return self.at(index)
+        if flag in ("--sigma", "--weight") and (value := constant(text)):
+            return value
+        if not text.strip() or is_number(text) or not (text.isidentifier() or re.search(r"[-+*/<>=(^$]", text)):
+            try:
+                self.table.find(text, flag)
+            except InvalidRequest as error:
+                hint = f"; for the value {text}, write {text}.0" * (
+                    flag in ("--sigma", "--weight") and text.isdecimal()
+                )
+                raise InvalidRequest(f"{error}{hint}", flag) from None
+        read: set[int] = set()
+
+        def value_of(name: str) -> np.ndarray:
+            column = self._meaning(name, flag, roles or {})
+            read.update(column.read)
+            return column.values
+
+        values = computed(text, flag, value_of)
+        if not values.ndim and flag not in ("--sigma", "--weight"):
+            raise refusal(flag, f"{text!r} uses no column; in a formula, column 2 is col2")
+        inputs = ", ".join(self.table.label(index) for index in sorted(read))
+        return Column(values, f"{text} from {inputs}" if read else text, text, frozenset(read))
+
+    def _meaning(self, name: str, flag: str, roles: Mapping[str, Column]) -> Column:
+        index = self.index_of(name)
+        if index is not None and name in roles and index not in roles[name].read:
+            choices = f"{self.table.label(index)} or the fit's {name}, {roles[name].label}"
+            raise refusal(flag, f"{name!r} could be {choices}; name the column by number, as in col{index + 1}")
+        if index is None and name in roles:
+            return roles[name]
+        if index is None and name in ("line", "index"):
+            return Column(self.table.lines if name == "line" else np.arange(len(self.table)), name, name)
+        if index is None and re.fullmatch("col[0-9]+", name):
+            name = name.removeprefix("col")
+        return self.at(self.table.find(name, flag))

@@ -1,0 +1,93 @@
+"""The work of `fitd fit`: each task is fitted, here or on a service, then reported and drawn."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fitd.errors import FitdError
+from fitd.result import FitResult
+from fitd_cli.exits import Exit, code_of
+from fitd_cli.output import Output, Result
+from fitd_cli.progress import Progress
+from fitd_cli.remote import follow
+from fitd_cli.tasks import Task, tasks_of
+from fitd_cli.wording import lines_of, reworded
+
+if TYPE_CHECKING:
+    from fitd.client import Client
+
+
+def fit_all(files: tuple[str, ...], values: dict[str, Any], client: Client | None, output: Output) -> None:
+    drawn: set[Path] = set()
+    with Progress() as progress:
+        for task in tasks_of(files, values, client):
+            progress.begin(task.title, task.place, 1 if task.is_alone else len(files))
+            try:
+                if task.error:
+                    raise task.error
+                if job := client and task.submit(client):
+                    follow(job, progress)
+                result = job.result() if job else _fit_here(task, progress)
+            except FitdError as error:
+                progress.hide()
+                cause = task.cause(error)
+                output.fail(error, cause)
+                if not task.is_alone:
+                    output.add_failure(cause, {"source": {"file": task.file}}, {"file": task.file})
+                if code_of(error) in (Exit.UNREACHABLE, Exit.DENIED):  # the other files would fare no better
+                    output.code = code_of(error)
+                    return
+                continue
+            progress.hide()
+            _report(task, result, output)
+            if output.plot:
+                first = task.parts[0]
+                labels = {"xlabel": first.x_name, "ylabel": first.y_name if len(task.parts) == 1 else ""}
+                keywords: Any = {"shape": first.shape} if task.is_batch else labels | {"level": values["level"]}
+                output.draw(job or result, _picture_path(output.plot, task, drawn), task.is_batch, **keywords)
+
+
+def _fit_here(task: Task, progress: Progress) -> Result:
+    """As `fitd.fit` and `fitd.fit_batch`, with a monitor."""
+    from fitd.arguments import fit_request
+    from fitd.batch.arguments import batch_request
+    from fitd.batch.plan import make_batch_plan
+    from fitd.batch.solver import BatchSolver
+    from fitd.engine import run
+    from fitd.plan import make_plan
+
+    if not task.is_batch:
+        return run(make_plan(fit_request(**task.arguments)), lambda runner: progress.step(runner.latest))
+    request, rows = batch_request(**task.arguments)
+    return BatchSolver(make_batch_plan(request, rows)).solve(rows, lambda done: progress.fits(done, len(rows)))
+
+
+def _report(task: Task, result: Result, output: Output) -> None:
+    heading, first = task.describe(), task.parts[0]
+    source = first.account()
+    if len(task.parts) > 1:
+        source = {"file": task.file, "data_sets": [part.account() for part in task.parts]}
+    if isinstance(result, FitResult):
+        result.warnings = tuple(each._replace(message=reworded(each.message, task.parts)) for each in result.warnings)
+        if result.downweighted_rows:
+            source["downweighted"] = lines_of(list(result.downweighted_rows), task.parts)
+            heading.append(f"Played down as outliers: {source['downweighted']}")
+    else:
+        source["fits"] = first.fits
+        heading.append(f"Model: {task.arguments['model']}")
+    cells = {"file": task.file} | (first.fits or {"y": ", ".join(dict.fromkeys(part.y_name for part in task.parts))})
+    output.add(result, heading, {"source": source}, cells, task.is_alone)
+
+
+def _picture_path(plot: Path, task: Task, drawn: set[Path]) -> Path:
+    """Of several fits, each gets a picture with its file's name, and its column's number."""
+    if task.is_alone:
+        return plot
+    stem = "-".join(filter(None, (plot.stem, Path(task.file).stem, task.parts[0].y_key)))
+    path, copy = plot.with_stem(stem), 1
+    while path in drawn:
+        copy += 1
+        path = plot.with_stem(f"{stem}-{copy}")
+    drawn.add(path)
+    return path

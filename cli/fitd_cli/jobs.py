@@ -1,0 +1,210 @@
+"""`fitd jobs`."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import sys
+from collections.abc import Callable
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fitd.errors import FitdError
+from fitd_cli import terminal
+from fitd_cli.exits import Exit, code_of, complain
+from fitd_cli.flags import SectionedCommand, section
+from fitd_cli.output_flags import output_flags
+from fitd_cli.progress import Progress
+from fitd_cli.remote import connect, connection_flags, follow
+from fitd_cli.syntax import items, labels_of, refusal, repeatable
+
+if TYPE_CHECKING:
+    from fitd.client import Job
+    from fitd.wire.job import JobStatus
+
+_IDS = click.argument("ids", nargs=-1, required=True, metavar="ID...")
+_IN_CSV = (
+    *("id", "request_id", "kind", "state", "model", "priority", "create_time", "start_time", "finish_time"),
+    *("fits_total", "fits_done", "fits_converged", "error"),
+)
+
+
+def _as_dict(status: JobStatus) -> dict[str, Any]:
+    from fitd.report import plain
+
+    times = {name: value.isoformat() for name, value in vars(status).items() if isinstance(value, datetime)}
+    return plain(vars(status) | times | {"error": status.error and str(status.error)})
+
+
+def _time(moment: datetime | None) -> str:
+    return moment.astimezone().strftime("%Y-%m-%d %H:%M:%S") if moment else ""
+
+
+def _labels(status: JobStatus) -> str:
+    return ", ".join(f"{key}={value}" for key, value in sorted(status.labels.items()))
+
+
+def _describe(status: JobStatus) -> list[str]:
+    times = {"submitted": status.create_time, "started": status.start_time, "ended": status.finish_time}
+    lines = [f"Job {status.id}: {status.state}"]
+    lines.append("Times: " + ", ".join(f"{event} {_time(moment)}" for event, moment in times.items() if moment))
+    if status.labels:
+        lines.append(f"Labels: {_labels(status)}")
+    if status.kind == "batch" or status.state != "succeeded":
+        lines.append(f"Model: {status.model}")
+    if status.kind == "batch" and status.state != "succeeded":
+        lines.append(f"Fits: {status.fits_done:,} of {status.fits_total:,} done")
+    if status.progress and not status.done:
+        lines.append(f"At step {status.progress.iteration}, χ² = {status.progress.chi2:.6g}")
+    return lines
+
+
+@click.group()
+def jobs() -> None:
+    """The jobs that a service has stored.
+
+    \b
+    fitd jobs list --state failed
+    fitd jobs show ID --plot fit.png
+    fitd jobs watch $(fitd jobs list --label sample=A7 --ids) --output results.csv
+    """
+
+
+@jobs.command("list", cls=SectionedCommand)
+@section(
+    "Which jobs",
+    ("--state", repeatable("STATE", "queued, running, succeeded, failed or cancelled.")),
+    ("--label", repeatable("KEY=VALUE", "Only those with this label.")),
+    ("--request-id", {"default": "", "metavar": "NAME", "help": "Only the one with this request id."}),
+    ("--limit", {"type": click.IntRange(1), "metavar": "N", "help": "At most N; in the table, 50 unless given."}),
+)
+@section(
+    "Output",
+    ("--json", {"is_flag": True, "help": "Print a JSON list."}),
+    ("--csv", {"is_flag": True, "help": "Print CSV."}),
+    ("--ids", {"is_flag": True, "help": "Print only the ids."}),
+)
+@connection_flags
+def list_jobs(**values: Any) -> None:
+    """List jobs, newest first."""
+    from fitd_cli.sheets import write_sheet
+
+    forms = [form for form in ("json", "csv", "ids") if values[form]]
+    if len(forms) > 1:
+        raise refusal(f"--{forms[1]}", f"it does not go with --{forms[0]}; choose one")
+    limit = values["limit"] or (None if forms else 50)
+    with connect(**values) as client:
+        labels = labels_of(values["label"])
+        matching = client.jobs(states=items(values["state"]), labels=labels, request_id=values["request_id"])
+        found = list(itertools.islice(matching, limit))
+        if next(matching, None):
+            terminal.tell(f"These are the newest {limit}; raise --limit for more.")
+    if values["json"]:
+        terminal.show(json.dumps([_as_dict(status) for status in found], allow_nan=False))
+    elif values["csv"]:
+        rows = [(_as_dict(status), _labels(status)) for status in found]
+        columns = {name: [row[name] for row, _ in rows] for name in _IN_CSV}
+        write_sheet([columns | {"labels": [labels for _, labels in rows]}], sys.stdout)
+        sys.stdout.flush()
+    elif not found:
+        terminal.tell("There are no such jobs.")
+    elif values["ids"]:
+        terminal.show("\n".join(status.id for status in found))
+    else:
+        table = [("ID", "STATE", "SUBMITTED", "CONVERGED", "MODEL", "LABELS")]
+        for job in found:
+            model = job.model if len(job.model) <= 32 else job.model[:29] + "..."
+            converged = f"{job.fits_converged}/{job.fits_total}"
+            table.append((job.id, job.state, _time(job.create_time), converged, model, _labels(job)))
+        terminal.show(terminal.aligned(table))
+
+
+def _present(ids: tuple[str, ...], values: dict[str, Any], wait: bool) -> None:
+    from fitd_cli.output import Output
+
+    with Output(values) as output, connect(**values) as client, Progress() as progress:
+        for place, job in enumerate(map(client.job, ids)):
+            progress.begin(job.id, place, len(ids))
+            try:
+                status = follow(job, progress) if wait else job.status()
+                result = job.result() if status.state == "succeeded" else None
+            except FitdError as error:
+                progress.hide()
+                if code_of(error) in (Exit.UNREACHABLE, Exit.DENIED):
+                    raise
+                output.fail(error, str(error))
+                if len(ids) > 1:
+                    output.add_failure(str(error), {"job": {"id": job.id}}, {"job": job.id})
+                continue
+            progress.hide()
+            cells = {"job": job.id} | {key: status.labels[key] for key in ("file", "y") if key in status.labels}
+            if result is None:
+                cells["error"] = str(status.error or f"the job is still {status.state}")
+            output.add(result, _describe(status), {"job": _as_dict(status)}, cells, len(ids) == 1)
+            if status.error:
+                output.fail(status.error, str(status.error))
+            elif result is None:
+                output.code = output.code or Exit.NOT_FINISHED
+            elif output.plot:
+                path = output.plot if len(ids) == 1 else output.plot.with_stem(f"{output.plot.stem}-{job.id}")
+                output.draw(job, path, status.kind == "batch")
+    click.get_current_context().exit(output.code)
+
+
+@jobs.command(cls=SectionedCommand)
+@_IDS
+@output_flags
+@connection_flags
+def show(ids: tuple[str, ...], **values: Any) -> None:
+    """Show jobs as they stand, with their results. The exit code is 6 if one has not ended."""
+    _present(ids, values, wait=False)
+
+
+@jobs.command(cls=SectionedCommand)
+@_IDS
+@output_flags
+@connection_flags
+def watch(ids: tuple[str, ...], **values: Any) -> None:
+    """Wait for jobs to end, then show them."""
+    _present(ids, values, wait=True)
+
+
+def _for_each(ids: tuple[str, ...], values: dict[str, Any], act: Callable[[Job], str]) -> None:
+    code = Exit.OK
+    with connect(**values) as client:
+        for job in map(client.job, ids):
+            try:
+                terminal.show(f"{job.id} {act(job)}")
+            except FitdError as error:
+                if (code := code_of(error)) in (Exit.UNREACHABLE, Exit.DENIED):
+                    raise
+                complain(error)
+    click.get_current_context().exit(code)
+
+
+@jobs.command(cls=SectionedCommand)
+@_IDS
+@connection_flags
+def cancel(ids: tuple[str, ...], **values: Any) -> None:
+    """End jobs that are queued or running."""
+
+    def cancelled(job: Job) -> str:
+        state = job.cancel().state
+        return state if state == "cancelled" else f"had already {state}"
+
+    _for_each(ids, values, cancelled)
+
+
+@jobs.command(cls=SectionedCommand)
+@_IDS
+@connection_flags
+def delete(ids: tuple[str, ...], **values: Any) -> None:
+    """Remove jobs with their data and results, for good."""
+
+    def deleted(job: Job) -> str:
+        job.delete()
+        return "deleted"
+
+    _for_each(ids, values, deleted)
