@@ -11,7 +11,7 @@ from fitd.errors import InvalidRequest, UnknownModel, suggest
 from fitd.jobs.database import NOW, Database
 from fitd.jobs.schema import models
 from fitd.jobs.settings import Settings
-from fitd.models.registry import Model, Registry, formula_model
+from fitd.models.registry import Model, Registry, formula_model, is_reserved
 from fitd.v1 import model_pb2
 from fitd.wire.model import get_model, model_message
 
@@ -61,8 +61,10 @@ class Catalogue:
         """Store a formula as the next version of its name, unless the latest is the same."""
         if len(message.name) > _MAX_NAME_LENGTH:
             raise InvalidRequest(f"name has more than {_MAX_NAME_LENGTH} characters", "name")
-        if any(model.name == message.name for model in self._loaded.models()):
-            raise InvalidRequest(f"name: {message.name!r} is a built-in or Python model; choose another name", "name")
+        if is_reserved(message.name) or self._loaded.find(message.name):
+            raise InvalidRequest(
+                f"name: {message.name!r} is kept for a built-in or Python model; choose another", "name"
+            )
         definition = model_message(self._parsed(message, 1)).SerializeToString(deterministic=True)
         if len(definition) > _MAX_DEFINITION_BYTES:
             raise InvalidRequest(f"model has more than {_MAX_DEFINITION_BYTES:,} bytes", "model")
@@ -72,10 +74,8 @@ class Catalogue:
         )
         while True:  # until no other server has taken the version first
             with self._database.write() as connection:
-                version, stored = connection.execute(newest.order_by(models.c.version.desc()).limit(1)).first() or (
-                    0,
-                    b"",
-                )
+                latest = connection.execute(newest.order_by(models.c.version.desc()).limit(1)).first()
+                version, stored = latest or (0, b"")
                 if stored == definition:
                     return self._parsed(message, version)
                 connection.execute(add.values(version=version + 1).on_conflict_do_nothing())

@@ -140,6 +140,11 @@ def _origin(known: Model) -> tuple[object, ...]:
     return tuple(getattr(known.function, key, None) for key in ("__module__", "__qualname__"))
 
 
+def is_reserved(name: str) -> bool:
+    """Later built-in models take the prefix, so that none can hide a user's."""
+    return name in BUILTINS or name.startswith("fitd_")
+
+
 def _check_not_built_in(new: Model, place: str) -> None:
-    if new.name in BUILTINS:
-        raise InvalidRequest(f"models: {new.name!r}{place} is the name of a built-in model; choose another", "models")
+    if is_reserved(new.name):
+        raise InvalidRequest(f"models: {new.name!r}{place} is kept for a built-in model; choose another name", "models")

@@ -15,6 +15,7 @@ from fitd.client import JobFailed
 from fitd.report import as_dict
 from tests.harness.fits import decay, traced
 from tests.harness.service import FITD, serve, wait_for
+from tests.migration.surface import public_names
 
 RELEASES = Path(__file__).with_name("releases")
 
@@ -71,6 +72,7 @@ def main():
             store.execute("VACUUM INTO ?", [str(folder / "copy.db")])
         with (RELEASES / f"{fitd.__version__}.db.gz").open("xb") as file:
             file.write(gzip.compress((folder / "copy.db").read_bytes(), mtime=0))
+        expected["names"] = sorted(public_names())
         (RELEASES / f"{fitd.__version__}.json").write_text(json.dumps(expected) + "\n")
 
 

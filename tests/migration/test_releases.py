@@ -16,6 +16,7 @@ from fitd.report import as_dict
 from tests.harness.fits import decay, traced
 from tests.harness.service import serve
 from tests.migration.freeze import RELEASES, long_batch, long_search
+from tests.migration.surface import public_names
 
 VERSIONS = sorted(path.stem for path in RELEASES.glob("*.json"))
 
@@ -42,6 +43,13 @@ def test_this_release_is_frozen():
 def test_the_contract_is_not_broken(version):
     buf, protos = Path(sys.executable).with_name("buf"), Path(__file__).parents[2] / "protos"
     subprocess.run([buf, "breaking", protos, "--against", RELEASES / f"{version}.binpb"], check=True)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_no_public_name_is_lost_and_no_new_model_takes_a_users_name(version):
+    then, now = set(json.loads((RELEASES / f"{version}.json").read_text())["names"]), public_names()
+    assert then - now == set()
+    assert [name for name in now - then if name.startswith("model ") and not name.startswith("model fitd_")] == []
 
 
 def test_what_had_ended_reads_as_it_did(opened):

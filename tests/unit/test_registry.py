@@ -96,6 +96,7 @@ def test_a_file_loads_into_one_registry(tmp_path, default):
         ("def f(:", "raised SyntaxError"),
         ("x = 1", "has no models"),
         (DECAY.replace("my_decay", "gavin_1"), "built-in"),
+        (DECAY.replace("my_decay", "fitd_decay"), "built-in"),
         (DECAY + DECAY.replace("def decay", "def other"), "defined twice"),
     ],
 )
