@@ -46,7 +46,7 @@ class Task:
     def cause(self, error: FitdError) -> str:
         """The error in the user's terms, with the file that it concerns."""
         message = str(error) if error is self.error else reworded(str(error), self.parts)
-        return message if message.startswith(self.title) else f"{self.title}: {message}"
+        return message if repr(self.title) in message else f"{self.title}: {message}"
 
     def submit(self, client: Client, **job_options: Any) -> Job:
         return (client.submit_batch if self.is_batch else client.submit)(**self.arguments, **job_options)

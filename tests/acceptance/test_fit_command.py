@@ -232,7 +232,7 @@ def test_in_csv_text_is_no_formula_and_numbers_are_numbers():
     text = Path("out.csv").read_text()
     good, bad = csv.DictReader(io.StringIO(text))
     assert (good["file"], good["y"], bad["file"]) == ("'=1+1;=2.csv", "'-A", "'@absent")
-    assert '"\'=1+1;=2.csv"' in text and bad["error"].startswith("'@")
+    assert '"\'=1+1;=2.csv"' in text and "cannot read" in bad["error"]
     assert float(good["a"]) == fitd.fit(MODEL, X, -A, start={"k": 1}).params["a"] < 0
 
 
