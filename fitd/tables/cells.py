@@ -66,7 +66,7 @@ class TextColumn:
         cells = [cell for cell in self._grid.cells[self._index] if cell.lower() not in MISSING]
         sample = cells[:: len(cells) // 200 + 1]
         count = sum(bool(_NUMBER_LIKE.fullmatch(c) or NOT_FINITE.fullmatch(c)) or dates.is_stamp(c) for c in sample)
-        return 2 * count >= len(sample) > 0
+        return 5 * count >= len(sample) > 0
 
     def read(self, label: str) -> tuple[np.ndarray, list[str]]:
         grid = self._grid

@@ -14,7 +14,7 @@ from fitd.tables.splitting import DELIMITERS, SPACES, count_values
 
 _MINOR = 4  # a table this many times shorter than the longest is part of the header or the footer
 _FEW = 5  # rows, if it is of the same sort as the longest
-_SECTION = re.compile(r"\s*([\[<$].*|.*:\s*)")
+_SECTION = re.compile(r"\s*(\[[\w ]+\]|\$\w+:)\s*")
 _LISTED = 6
 
 
@@ -112,8 +112,12 @@ def _is_header(layout: Layout, lines: np.ndarray, other: Run, main: Run) -> bool
     """Whether the lines between two runs of one sort are part of a header or a footer, and not damage."""
     if any(_SECTION.fullmatch(layout.shapes[line]) for line in lines):
         return True
-    if len(lines) == 1 and len(other.rows) == 1 and other.rows[0] < main.rows[0]:
-        return layout.delimiter != SPACES and layout.is_heading(lines[0], main.pattern)
+    if other.rows[0] > main.rows[0]:
+        return False
+    if len(lines) == len(other.rows) == 1:  # "Start,Step", their values, and then the names of the columns
+        cells = layout.shapes[lines[0]].split(layout.delimiter)
+        is_named = layout.is_heading(layout.neighbour(int(other.rows[0]), -1), main.pattern)
+        return is_named and layout.delimiter != SPACES and len(set(cells)) >= len(main.pattern.rstrip("_")) > 1
     return len({layout.shapes[line] for line in lines if not layout.resembles_row(line, main.pattern)}) > 1
 
 
@@ -122,4 +126,6 @@ def _describe(layout: Layout, source: Source, line: int, run: Run) -> str:
     if count == usual or not layout.resembles_row(line, run.pattern):
         return f"{source.quote(line)} is not a row of numbers like the rest"
     parted = f" parted by {DELIMITERS.get(layout.delimiter, repr(layout.delimiter))}" if source.noun == "line" else ""
+    if (count, usual, layout.delimiter) == (1, 2, ","):
+        parted += " (if they mark decimals, give --decimal ,)"
     return f"{source.quote(line)} has {count} cell{'s' * (count != 1)} where the rest have {usual}{parted}"

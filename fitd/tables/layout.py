@@ -11,7 +11,10 @@ from fitd.tables.splitting import SPACES, count_values, is_setting, kind_of, kin
 
 _OTHER, _DIRTY, _CLEAN = range(3)  # not a row; a row with text where the rest have numbers; a row
 _MOST_PATTERNS = 12
-_LOOSE_NUMBER = re.compile(r"^\W*0|0[.,]0|^#|^\*+$")  # in a cell's shape: it was meant to be a number
+_SETTING = re.compile(r"[A-Za-z ]+[:=]\s")
+# Shapes of cells that were meant to be numbers. Above the rows there is more doubt: "Channel 1" is a setting.
+_NUMBER_ABOVE = re.compile(r"^\W*0|0[.,]0|^#|^\*+$")
+_NUMBER_BELOW = re.compile(rf"\b0|{_NUMBER_ABOVE.pattern}")
 
 
 @dataclass(frozen=True)
@@ -105,19 +108,20 @@ class Layout:
         inside = self.distinct_kinds(self.content[first : last + 1])
         labelled = any(kinds[0] == "T" for kinds in inside)  # the first column mixes numbers and words
 
-        def is_row(place: int) -> bool:
+        def is_row(place: int, number: re.Pattern[str]) -> bool:
             line = self.content[place]
             cells = zip(split(self.shapes[line], self.delimiter), self.kinds(line), pattern, strict=False)
             odd = {i: cell for i, (cell, kind, usual) in enumerate(cells) if _is_odd(kind, usual)}
-            if "N" not in self.kinds(line):
+            if "N" not in self.kinds(line) or _SETTING.match(self.shapes[line]):
                 return False
-            return labelled or 0 not in odd or all(map(_LOOSE_NUMBER.search, odd.values()))
+            return labelled or 0 not in odd or all(map(number.search, odd.values()))
 
-        while first > start and is_row(first - 1):
+        while first > start and is_row(first - 1, _NUMBER_ABOVE):
             first -= 1
-        if first == start + 1 and self._is_under_names(int(self.content[start]), pattern):
+        are_full = not any(map(is_setting, self.distinct_kinds(self.content[start:first])))
+        if (first == start + 1 or are_full) and self._is_under_names(int(self.content[start]), pattern):
             first = start
-        while last + 1 < stop and is_row(last + 1):
+        while last + 1 < stop and is_row(last + 1, _NUMBER_BELOW):
             last += 1
         return first, last + 1
 

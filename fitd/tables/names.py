@@ -49,7 +49,7 @@ def _names_in(line: str, row: list[str], delimiter: str, distance: int) -> list[
     width = len(row)
     for cells in _splits(bare, line, delimiter, width, distance):
         filled = [cell for cell in cells if cell]
-        numbers = sum(kind_of(re.sub(r"\d+", "0", cell), SPACES) == "N" for cell in filled)
+        numbers = sum(_kind(cell) == "N" for cell in filled)
         # Columns may be named by their wavelengths, but a setting or a row that was commented out names nothing.
         if numbers == len(filled) or (numbers and (is_comment or distance or len(filled) < 3)):
             continue
@@ -57,7 +57,8 @@ def _names_in(line: str, row: list[str], delimiter: str, distance: int) -> list[
             continue
         if len(filled) == 1 and cells[0] and sum(map(bool, row)) > 1:
             continue  # a title, padded with delimiters
-        if names := _align(cells, row, may_exceed=delimiter != SPACES and not distance and delimiter in line):
+        is_delimited = not distance and cells == split(bare, "\t" if delimiter == SPACES else delimiter)
+        if names := _align(cells, row, may_exceed=is_delimited):
             return [" ".join(name.split()) for name in names]
     return None
 
@@ -69,7 +70,7 @@ def _splits(bare: str, line: str, delimiter: str, width: int, distance: int) -> 
             yield split(text, delimiter)
             if bare == line and delimiter != "\t":
                 continue
-        if width == 1 and not distance and not label:
+        if width == 1 and not distance and not label and any(map(str.isalpha, text)):
             yield [text.strip().strip('"')]
         yield [cell.strip('"') for cell in re.split(r"\s*\t\s*| {2,}", text.strip())]
         if distance <= 1:  # further up, a sentence would have the right number of words by chance
@@ -83,7 +84,7 @@ def _splits(bare: str, line: str, delimiter: str, width: int, distance: int) -> 
 def _align(names: list[str], row: list[str], may_exceed: bool) -> list[str] | None:
     """`names`, each over its cell of `row`."""
     width, used = len(row), len(row)
-    while used > 1 and not row[used - 1]:
+    while used > 1 and (not row[used - 1] or _kind(row[used - 1]) == "T"):  # a remark may have any number of words
         used -= 1
     if used <= len(names) <= width or (len(names) > width and (may_exceed or not any(names[width:]))):
         return [*names, *[""] * width][:width]
@@ -97,10 +98,15 @@ def _align(names: list[str], row: list[str], may_exceed: bool) -> list[str] | No
     return None
 
 
+def _kind(cell: str) -> str:
+    return kind_of(re.sub(r"\d+", "0", cell), SPACES)
+
+
 def _are_units(cells: list[str], every: bool = False) -> bool:
     filled = [cell for cell in cells if cell]
-    count = sum(_UNIT.fullmatch(cell) is not None for cell in filled)
-    return count == len(filled) and any(len(cell) > 1 for cell in filled) if every else 2 * count >= len(filled)
+    units = [cell for cell in filled if _UNIT.fullmatch(cell)]
+    is_plain = any(len(unit) > 1 for unit in units)  # T or V alone may as well be a name
+    return is_plain and units == filled if every else 2 * len(units) + is_plain > len(filled)
 
 
 def _with_unit(name: str, unit: str) -> str:

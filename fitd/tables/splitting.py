@@ -29,7 +29,7 @@ _DIGITS = r"[+-]?(?:0(?:[.,'’\xa0\u2009\u202f]0)*\.?|[.,]0)(?:[eEdD][+-]?0|(?<
 _NUMBER = re.compile(_DIGITS)
 _WITH_UNIT = re.compile(_DIGITS + UNIT)
 _SPACED = re.compile(r"[+-]?0(?: 0)+(?:[.,]0)?")
-_UNSPLIT = re.compile(r"[-+.,eE0]*0\.?[\s;|]+[-+.,eE0\s;|]*0[-+.,eE0\s;|]*")  # numbers with another delimiter between
+_UNSPLIT = re.compile(r"(?=.*0\.?[\s;|]+[-+.,]*0)[-+.,eE0\s;|]*+")  # numbers with another delimiter between
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) ?"(?=[^\s,;|])(?:[^"]|"")*$')
 _CLOSE_QUOTE = re.compile(r'(?:[^"]|"")*"(?:$|[,;\t|])')
 _LONGEST_CELL = 20  # lines
@@ -114,8 +114,8 @@ def count_values(kinds: str) -> int:
 
 
 def is_setting(kinds: str) -> bool:
-    """Whether the line is of the sort that headers are made of: a word, and at most one number."""
-    return kinds.lstrip("_").startswith("T") and count_values(kinds) <= 1
+    """Whether the line is of the sort that headers are made of: a word first, and no two numbers together."""
+    return kinds.lstrip("_").startswith("T") and not re.search(r"[NU][_?]*[NU]", kinds)
 
 
 def weight(kinds: str) -> float:
@@ -143,20 +143,20 @@ def _score(shapes: list[str], delimiter: str) -> float:
     kinds = {shape: kinds_of(shape, delimiter) for shape in {"", *shapes}}
     worth = {shape: weight(kinds[shape]) * _clarity(shape, delimiter) for shape in kinds}
     rows = [shape for shape in shapes if kinds[shape]]
-    score: defaultdict[int, float] = defaultdict(float)
+    score: defaultdict[tuple[int, bool], float] = defaultdict(float)
     headed = set()
     for before, shape in pairwise(["", *rows]):
         width = len(kinds[shape])
         if not worth[shape] or (width == 1 and delimiter != SPACES):
             continue
         follows = len(kinds[before]) == width
-        score[width] += worth[shape] * (1 if follows and worth[before] else 0.05)
+        score[width, is_setting(kinds[shape])] += worth[shape] * (1 if follows and worth[before] else 0.05)
         if follows and not kinds[before].strip("T_"):
             headed.add(width)
     # Names that split as the rows do settle a doubt. Spaces split any title, and tabs may be mere padding.
     if delimiter == SPACES or (delimiter == "\t" and not any(re.search(r"0 0(,0)?(\t|$)", row) for row in rows)):
         headed.clear()
-    return max((total * (2.5 if width in headed else 1) for width, total in score.items()), default=0.0)
+    return max((total * (2.5 if width in headed else 1) for (width, _), total in score.items()), default=0.0)
 
 
 def _clarity(shape: str, delimiter: str) -> float:
@@ -173,5 +173,7 @@ def _clarity(shape: str, delimiter: str) -> float:
             clear += cell.count("0")
         elif kind == "U":
             clear += 0.9 * cell.count("0")
+    if len(cells) == 1 and "," in shape:
+        penalty = 0.3  # 1,5 alone on a line is more often two numbers
     digits = sum(cell.count("0") for cell in cells)
     return penalty * clear / digits if digits else 1.0

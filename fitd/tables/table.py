@@ -106,6 +106,8 @@ class Table:
     def column(self, index: int) -> np.ndarray:
         """The column as float64 or complex128, with NaN for blank cells and dates as seconds."""
         values, notes = self._columns[index].read(self.label(index))
+        if re.match(r"dat(e|um)", self.names[index], re.I) and not notes and 20000 < values[0].real < 80000:
+            notes = [f"In {self.label(index)}, the numbers look like a spreadsheet's dates, which count days."]
         self.notes += [note for note in notes if note not in self.notes]
         return values
 

@@ -40,6 +40,8 @@ def parse_lines(
     names, name_lines, run = _header(layout, source, run, whole)
     if delimiter is None and decimal is None and layout.delimiter == "," and not names:
         notes += _doubt_commas(layout, source, run)
+    if len(run.pattern) > 2 and any("(X++(Y..Y))" in line for line in source.lines[: whole.rows[0]]):
+        raise InvalidRequest("JCAMP-DX data with several y on a line are not read; export x, y pairs", "file")
     line_numbers = source.numbers[run.rows]
     rows = [source.lines[row] for row in run.rows.tolist()]
     columns: Sequence[Column] | None = _plain_columns(rows, layout, run) if decimal != "," else None
@@ -94,6 +96,9 @@ def _doubt_commas(layout: Layout, source: Source, run: Run) -> list[str]:
             "decimals, save the file with semicolons between cells, and if not, give --delimiter ,",
             "--delimiter",
         )
+    if width == 2 and (padded := next((row for row in run.rows if re.search(r",0\d", source.lines[row])), -1)) >= 0:
+        message = "may be one number or two; give --decimal , for one or --delimiter , for two"
+        raise InvalidRequest(f"{source.quote(padded)} {message}", "--decimal")
     return ["If the commas mark decimals in a single column, give --decimal ,"] if width == 2 else []
 
 
