@@ -1,0 +1,63 @@
+"""The commands and the code of the README and the quickstart, run as they are printed."""
+
+import os
+import re
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from tests.harness.outside import free_port
+from tests.harness.service import Service
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run(words, **where):
+    done = subprocess.run(words, capture_output=True, text=True, **where)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize(("page", "pictures"), [("README.md", 2), ("docs/quickstart.md", 2)])
+def test_a_pages_code_runs(tmp_path, monkeypatch, page, pictures):
+    """Only the ports differ. `make` is run dry, since these tests are its `test` and another runs the demo."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    (tmp_path / ".venv").symlink_to(sys.prefix)
+    monkeypatch.chdir(tmp_path)
+    port, names, printed = free_port(), {}, ""
+    environment = os.environ | {"FITD_PORT": str(port), "FITD_METRICS_PORT": "0", "FITD_SERVER": f"localhost:{port}"}
+    environment["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    with ExitStack() as stack:
+        for language, code in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+            if language == "python":
+                exec(code.replace("50051", str(port)), names)
+            elif language == "text":
+                assert code in printed
+            elif code == "fitd serve\n":
+                stack.enter_context(Service(tmp_path, "serve", command=["fitd"], environment=environment))
+            elif code.startswith("make"):
+                run(["make", "--dry-run", *re.findall(r"^make (\w+)", code, re.MULTILINE)], cwd=ROOT)
+            else:
+                local = {name: value for name, value in environment.items() if name != "FITD_SERVER"}
+                printed = run(["sh", "-ec", code], env=environment if "fitd submit" in code else local)
+    assert names["result"].converged
+    assert [path.read_bytes()[1:4] for path in tmp_path.glob("*.png")] == [b"PNG"] * pictures
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`.*?`", "", page.read_text(), flags=re.DOTALL)
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / (file or page.name)
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall("^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings], anchor
+
+
+def test_the_readme_links_every_page():
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()] == []
