@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeWarning
 
 from fitd.api import fit
 from fitd.arguments import as_array
-from fitd.errors import FitdError, InvalidRequest, ModelError, name_rows
+from fitd.errors import FitdError, InvalidRequest, ModelError, name_all, name_rows
 from fitd.models.registry import python_model
 from fitd.options import Options
 from fitd.plan.weights import whitening
@@ -60,13 +60,15 @@ def curve_fit(
         )
     if not (callable(jac) or jac in _DIFFERENCES):
         raise InvalidRequest(f"jac must be a function, '2-point', '3-point' or 'cs', not {jac!r}", "jac")
-    settings = _settings(keywords)
     x, y, sigma = _data(xdata, ydata, sigma, check_finite, nan_policy)
     names, start, lower, upper = _parameters(f, p0, bounds)
+    # Only SciPy's "lm" counts the calls for its differences against the limit.
+    is_lm = method == "lm" or (method is None and not np.isfinite([lower, upper]).any())
+    settings = _settings(keywords, 1 if is_lm else 1 + len(names)) | {"absolute_sigma": absolute_sigma}
     model = _model(f, jac if callable(jac) else None, x, names)
     settings["data_covariance" if np.ndim(sigma) == 2 and y.ndim == 1 else "sigma"] = sigma
     try:
-        result = fit(model, None, y, start=start, bounds=(lower, upper), absolute_sigma=absolute_sigma, **settings)
+        result = fit(model, None, y, start=start, bounds=(lower, upper), **settings)
     except ModelError as error:
         if error.__cause__ is None:
             raise
@@ -76,20 +78,26 @@ def curve_fit(
         failure = NotConverged(f"Optimal parameters not found: {'; '.join(causes)}")
         failure.result = result
         raise failure
-    popt, pcov = np.array([result.params[name] for name in names]), _covariance(result, names)
+    popt, covariance = np.array([result.params[name] for name in names]), result.covariance
+    if any(each.code == "on_bound" for each in result.warnings):
+        covariance = _unbounded_covariance(model, y, popt, lower, upper, settings)
+    _warn(result, covariance)
+    pcov = np.where(np.isnan(covariance), np.inf, covariance)
     if not full_output:
         return popt, pcov
     details = {"nfev": result.n_evaluations, "fvec": _weighted(np.asarray(f(x, *popt)) - y, sigma), "result": result}
     return popt, pcov, details, result.message, 1
 
 
-def _settings(keywords: dict[str, Any]) -> dict[str, Any]:
+def _settings(keywords: dict[str, Any], calls_per_step: int) -> dict[str, Any]:
     for name in keywords.keys() - {*_LIMITS, *_TOLERANCES, *_HINTS, "loss", "f_scale"}:
         raise TypeError(f"curve_fit does not take {name!r}; for control of the solver, use fitd.fit with fitd.Options")
     limit = next((keywords[name] for name in _LIMITS if keywords.get(name)), None)
     # The default stops well within the errors. A tolerance tighter than SciPy's own asks for every digit.
     is_tight = any(keywords.get(name) is not None and keywords[name] < 1e-8 for name in _TOLERANCES)
-    options = Options(max_evaluations=limit and int(min(limit, 2**31 - 1)), tolerance=0 if is_tight else None)
+    options = Options(
+        max_evaluations=limit and int(min(limit * calls_per_step, 2**31 - 1)), tolerance=0 if is_tight else None
+    )
     loss = keywords.get("loss", "linear")
     return {"options": options, "loss": loss, "loss_scale": None if loss == "linear" else keywords.get("f_scale", 1.0)}
 
@@ -177,15 +185,27 @@ def _model(f: Any, jac: Any, x: Any, names: list[str]) -> Callable[..., Any]:
     return model
 
 
-def _covariance(result: FitResult, names: list[str]) -> np.ndarray:
-    """Also issues the warnings."""
-    order = [result.names.index(name) for name in names]
-    pcov = result.covariance[np.ix_(order, order)]
-    if np.isnan(pcov).any():
-        warnings.warn("Covariance of the parameters could not be estimated", OptimizeWarning, stacklevel=3)
-    for each in result.warnings:
-        warnings.warn(f"{each.code}: {each.message}", OptimizeWarning, stacklevel=3)
-    return np.where(np.isnan(pcov), np.inf, pcov)
+def _unbounded_covariance(
+    model: Any, y: np.ndarray, popt: np.ndarray, lower: np.ndarray, upper: np.ndarray, settings: dict[str, Any]
+) -> np.ndarray:
+    """SciPy's covariance ignores bounds. A fit of no steps gives it, and still never calls f beyond them."""
+
+    def fenced(*p: float) -> Any:
+        return model(*p) if ((lower <= p) & (p <= upper)).all() else np.full(y.shape, np.nan)
+
+    still = settings | {"options": Options(method="more", max_iterations=0)}
+    held = [f"p{place}" for place in np.flatnonzero(lower == upper)]
+    return fit(fenced, None, y, start=popt, fixed=held, **still).covariance
+
+
+def _warn(result: FitResult, covariance: np.ndarray) -> None:
+    messages = ["Covariance of the parameters could not be estimated"] * bool(np.isnan(covariance).any())
+    for code, message, names in result.warnings:
+        if code == "on_bound":
+            message = f"{name_all(names)} ended on a bound, which pcov ignores, as SciPy's does"
+        messages.append(f"{code}: {message}")
+    for message in messages:
+        warnings.warn(message, OptimizeWarning, stacklevel=3)
 
 
 def _weighted(residuals: np.ndarray, sigma: Any) -> np.ndarray:

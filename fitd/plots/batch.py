@@ -17,14 +17,19 @@ from fitd.plots.canvas import ALERT, DATA, UNUSED, check_path, colour_bar, label
 from fitd.plots.scales import FEW, bulk, dots, histogram
 
 _MOST_QUANTITIES = 11
-_OUTCOMES = {"converged": DATA, "with a warning": "#f0b323", "not converged": ALERT, "not fitted": "0.2"}
+_OUTCOMES = {"no warning": DATA, "with a warning": "#f0b323", "not converged": ALERT, "not fitted": "0.2"}
 
 
 def plot_batch(batch: BatchResult, path: Any, shape: Any) -> Figure:
     check_path(path)
     shape = None if shape is None else _checked_shape(shape, len(batch))
     quantities = _quantities(batch)
-    notes = [("Only converged fits are drawn, and of those not a parameter that the data leave open.", False)]
+    notes = [
+        (
+            "Values of converged fits, without any that the data leave open. A triangle means off the scale.",
+            False,
+        )
+    ]
     if len(quantities) > _MOST_QUANTITIES:
         notes.append((f"The first {_MOST_QUANTITIES} of {len(quantities)} quantities are drawn.", False))
     shown = [*quantities[:_MOST_QUANTITIES], ("χ²/dof", np.where(batch.converged, batch.reduced_chi2, np.nan), None)]
@@ -89,13 +94,14 @@ def _quantity(cell: Any, name: str, values: np.ndarray, errors: np.ndarray | Non
         return
     numbers, near = np.arange(len(values), dtype=float), values.clip(low, high)
     inside = near == values
-    dots(upper, numbers[inside], values[inside], color=DATA)
+    dots(upper, numbers[inside], values[inside], color=DATA, gid="values")
     for marker, beyond in ("^", values > high), ("v", values < low):
         dots(upper, numbers[beyond], near[beyond], color=ALERT, marker=marker, markersize=5)
     if errors is not None and len(values) <= FEW:
-        ends = (values - errors)[inside], (values + errors)[inside]
         upper.set_ylim(low - (high - low) / 3, high + (high - low) / 3)
-        upper.vlines(numbers[inside], *ends, color=DATA, linewidth=0.7, alpha=0.5)
+        upper.vlines(
+            numbers[inside], (values - errors)[inside], (values + errors)[inside], color=DATA, linewidth=0.7, alpha=0.5
+        )
     upper.locator_params(axis="x", integer=True, nbins=3)
 
 
@@ -113,14 +119,14 @@ def _outcomes(strip: Any, batch: BatchResult, shape: Any) -> None:
         left.set(ylim=(3.6, -0.6), yticks=range(4), yticklabels=list(_OUTCOMES))
         left.locator_params(axis="x", integer=True, nbins=3)
     label(left, "outcome", "" if shape else "fit", title="outcome")
-    _bars(middle, "outcomes", counts, list(_OUTCOMES.values()))
-    _bars(right, "warnings", batch.warning_counts(), _OUTCOMES["with a warning"])
+    _bars(middle, "outcomes", counts, list(_OUTCOMES.values()), len(batch))
+    _bars(right, "warnings", batch.warning_counts(), "0.5", len(batch))
 
 
-def _bars(axes: Axes, role: str, counts: dict[str, int], colours: Any) -> None:
+def _bars(axes: Axes, role: str, counts: dict[str, int], colours: Any, fits: int) -> None:
     bars = axes.barh(range(len(counts)), list(counts.values()), color=colours, tick_label=list(counts) or None)
     axes.bar_label(bars, [f"{count:,}" for count in counts.values()], padding=2, size=8)
-    axes.set(xlim=(0, 1.3 * max([1, *counts.values()])), ylim=(max(len(counts), 4) - 0.4, -0.6), xticks=[])
+    axes.set(xlim=(0, 1.3 * max(fits, 1)), ylim=(max(len(counts), 4) - 0.4, -0.6), xticks=[])
     axes.set_yticks(range(len(counts)))
     axes.spines[["top", "right", "bottom"]].set_visible(False)
     label(axes, role, title=f"fits by {role[:-1]}" if counts else "no warnings")

@@ -32,9 +32,9 @@ class Picture(Figure):
 
 
 def printable(text: object, most: int = 90) -> str:
-    """One line, without the control characters that SVG cannot hold."""
-    line = "".join(letter if letter.isprintable() else " " for letter in str(text)[: most + 1])
-    return line if len(line) <= most else line[: most - 1] + "…"
+    """One line, without the control characters that SVG cannot hold. Names often differ only at their ends."""
+    line = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    return line if len(line) <= most else f"{line[: most - most // 3 - 1]}…{line[-(most // 3) :]}"
 
 
 def page(title: str, heights: Sequence[float], notes: Sequence[Note]) -> tuple[Figure, list[Any]]:
@@ -64,14 +64,14 @@ def label(axes: Axes, role: str, x: str = "", y: str = "", title: str = "") -> N
         axis.get_offset_text().set_fontsize(8)
 
 
-def legend(axes: Axes, **keywords: Any) -> None:
+def legend(axes: Axes, holder: Any = None, **keywords: Any) -> None:
     """Of the artists that have a gid. A label would not do: matplotlib hides one that starts with an underscore."""
     named = {artist.get_gid(): artist for artist in (*axes.lines, *axes.collections) if artist.get_gid()}
     if named:
-        box = axes.legend(named.values(), ["-"] * len(named), fontsize=8, **{"loc": "best", **keywords})
-        box.set_in_layout(False)
+        box = (holder or axes).legend(named.values(), ["-"] * len(named), fontsize=8, **{"loc": "best", **keywords})
+        box.set_in_layout(holder is not None)
         for text, name in zip(box.get_texts(), named, strict=True):
-            text.set(text=printable(name, 32), **LITERAL)
+            text.set(text=printable(name, 20), **LITERAL)
 
 
 def colour_bar(mappable: Any, axes: Any, text: str = "", **keywords: Any) -> Any:

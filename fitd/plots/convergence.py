@@ -22,11 +22,16 @@ def _column(result: FitResult, name: str) -> np.ndarray:
     return result.history.table[:, HISTORY_COLUMNS.index(name)]
 
 
+def broken(result: FitResult, values: np.ndarray) -> np.ndarray:
+    """With a gap wherever the solver started again."""
+    return np.insert(values, np.flatnonzero(np.diff(_column(result, "attempt"))) + 1, np.nan)
+
+
 def _line(axes: Axes, result: FitResult, values: np.ndarray, colour: str, name: str | None = None) -> None:
-    """Broken where the solver started again."""
-    breaks = np.flatnonzero(np.diff(_column(result, "attempt"))) + 1
-    calls, values = (np.insert(each, breaks, np.nan) for each in (_column(result, "n_evaluations"), values))
+    calls, values = broken(result, _column(result, "n_evaluations")), broken(result, values)
     axes.plot(calls, values, marker="o" if len(calls) <= 100 else "", markersize=3, linewidth=1, color=colour, gid=name)
+    margin = max(0.05 * (calls[-1] - calls[0]), 0.2 if calls[-1] > calls[0] else 1)
+    axes.set_xlim(calls[0] - margin, calls[-1] + margin)
     axes.locator_params(axis="x", integer=True, nbins=5)
 
 
@@ -45,18 +50,21 @@ def parameters(axes: Axes, result: FitResult) -> None:
         _line(axes, result, values, f"C{number}", name)
     title = f"the first {len(tracks)} of {len(free)}" if len(free) > len(tracks) else ""
     label(axes, "parameters", _CALLS, "parameter / |last value|" if relative else "parameters", title)
-    legend(axes, ncols=1 + (len(tracks) > 3), columnspacing=0.8, handlelength=1.2, labelspacing=0.2)
+    columns = 2 if len(tracks) > 3 and max(map(len, tracks)) < 10 else 1
+    legend(axes, ncols=columns, columnspacing=0.8, handlelength=1.2, labelspacing=0.2)
 
 
 def _falling(axes: Axes, result: FitResult, values: np.ndarray, role: str, name: str) -> None:
     values = np.where(abs(values) < 1e150, values, np.nan)  # matplotlib's ticks overflow near the end of float64
     positive = values[values > 0]
-    if len(positive) and (positive.max() > 10 * positive.min() or (values == 0).any()):
+    if len(positive) and (positive.max() > 100 * positive.min() or (values == 0).any()):
         axes.set_yscale(**logarithmic(values))
         axes.yaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
     _line(axes, result, values, DATA)
     if axes.get_yscale() == "symlog":
         axes.set_ylim(-0.3 * 10 ** np.floor(np.log10(positive.min())), 3 * positive.max())
+    elif len(positive) and np.ptp(positive) < 0.01 * positive.max():  # do not magnify rounding
+        axes.set_ylim(0.99 * positive.min(), 1.01 * positive.max())
     label(axes, role, _CALLS, name)
 
 
@@ -66,8 +74,21 @@ def chi2(axes: Axes, result: FitResult) -> None:
 
 
 def damping(axes: Axes, result: FitResult) -> None:
-    values = _column(result, "damping")
+    values = _column(result, "damping").copy()
+    took_steps = _column(result, "iteration").any()
+    if not took_steps:
+        values[:] = np.nan
+    elif result.history[0].strategy == "gauss_newton":
+        values[0] = np.nan  # it starts with a λ that it does not use
     _falling(axes, result, values, "damping", "damping λ")
-    if not values.any():
+    if not (values > 0).any():
         axes.set_yticks([0])
-        axes.text(0.5, 0.7, "no step was damped", transform=axes.transAxes, ha="center", size=8, color="0.3")
+        axes.text(
+            0.5,
+            0.7,
+            "λ stayed at 0" if took_steps else "no steps",
+            transform=axes.transAxes,
+            ha="center",
+            size=8,
+            color="0.3",
+        )

@@ -15,7 +15,7 @@ from fitd.result import Curve
 
 Line: TypeAlias = tuple[np.ndarray, Curve] | None
 Part: TypeAlias = Callable[[Any], np.ndarray]
-_EXPERIMENTS = (DATA, "#1b9e77", "#7570b3", "#e7298a", "#66a61e", "#17becf")
+_EXPERIMENTS = (DATA, "#1b9e77", "#e7298a", "#c9a400", "#222222", "#17becf")
 _IMAGINARY = _EXPERIMENTS[1]
 
 
@@ -26,7 +26,7 @@ def scale_x(axes: Axes, x: np.ndarray) -> None:
 
 def _scale_y(axes: Axes, series: Series) -> None:
     """Logarithmic only where the small values are measured well, and are not noise about zero."""
-    if series.y is None or series.fitted is None or np.iscomplexobj(series.y):
+    if series.y is None or series.fitted is None or series.is_complex:
         return
     y, fitted = series.y[series.used], series.fitted[series.used]
     if not spans_decades(y, 1000):
@@ -38,18 +38,18 @@ def _scale_y(axes: Axes, series: Series) -> None:
 def points(axes: Axes, series: Series, x: np.ndarray, y: np.ndarray, colour: str = DATA, name: str = "data") -> None:
     """The fitted rows, by experiment if there are few of those."""
     used, experiment = series.used, series.experiment
-    if experiment is not None and experiment.max() < len(_EXPERIMENTS) and not np.iscomplexobj(series.y):
+    if experiment is not None and experiment.max() < len(_EXPERIMENTS) and not series.is_complex:
         for number, own in enumerate(_EXPERIMENTS):
             rows = used & (experiment == number)
             dots(axes, x[rows], y[rows], len(x), color=own, gid=f"experiment {number}")
     else:
         dots(axes, x[used], y[used], color=colour, gid=name)
-    ring = {"markerfacecolor": "none", "markeredgewidth": 0.8, "markersize": 7 if len(x) <= MANY else 2}
+    ring: Any = {"markerfacecolor": "none", "markeredgewidth": 0.8, "markersize": 7 if len(x) <= MANY else 2}
     dots(axes, x[series.played_down], y[series.played_down], color=ALERT, gid="played down", **ring)
 
 
 def _unused(axes: Axes, series: Series, x: np.ndarray, y: np.ndarray) -> None:
-    style = {"marker": "x", "markeredgewidth": 0.8, "color": UNUSED, "gid": "not fitted"}
+    style: Any = {"marker": "x", "markeredgewidth": 0.8, "color": UNUSED, "gid": "not fitted"}
     dots(axes, x[~series.used], y[~series.used], len(x), **style)
 
 
@@ -62,47 +62,54 @@ def data_and_fit(axes: Axes, series: Series, line: Line, part: Part = np.real, c
     if series.sigma is not None and used.sum() <= FEW:
         sigma = part(series.sigma)[used]
         axes.vlines(x[used], y[used] - sigma, y[used] + sigma, color=colour, linewidth=0.7, alpha=0.5)
-    if line is None:
-        if series.fitted is not None:
-            dots(axes, x, part(series.fitted), marker="_", markersize=6, markeredgewidth=1.3, color=FIT, gid="fit")
-        return
-    grid, curve = line
-    kept = outline(axes, grid, part(curve.y))
+    if line is not None:
+        _fit_and_bands(axes, series, *line, part)
+    elif series.fitted is not None:
+        dots(axes, x, part(series.fitted), marker="_", markersize=6, markeredgewidth=1.3, color=FIT, gid="fit")
+    _hold_y(axes, y[used], y[used] if series.fitted is None else part(series.fitted)[used])
+
+
+def _fit_and_bands(axes: Axes, series: Series, grid: np.ndarray, curve: Curve, part: Part) -> None:
+    x, kept = series.abscissa[1][series.used], outline(axes, grid, part(curve.y))
     grid, fit = grid[kept], part(curve.y)[kept]
-    inside = (grid >= x[used].min()) & (grid <= x[used].max()) | (series.fitted is None)
-    (drawn,) = axes.plot(grid[inside], fit[inside], color=FIT, linewidth=1.4, gid="fit", zorder=3)
-    limits = _widest(axes, y[used])
-    bands = ("confidence", curve.confidence_band, 0.45), ("prediction", curve.prediction_band, 0.15)
-    for name, ends, alpha in bands:
+    inside = (grid >= x.min()) & (grid <= x.max())
+    axes.plot(grid[inside], fit[inside], color=FIT, linewidth=1.4, gid="fit", zorder=3)
+    if not inside.all():
+        axes.plot(grid, np.where(inside, np.nan, fit), ":", color=FIT, linewidth=1.2, gid="extrapolated")
+    faint = {"alpha": 0.15} if len(x) <= MANY else {"alpha": 0.3, "zorder": 2.5}  # a crowd of points would hide it
+    bands: Any = ("confidence", curve.confidence_band, {"alpha": 0.45}), ("prediction", curve.prediction_band, faint)
+    for name, ends, style in bands:
         low, high = (part(end)[kept][inside] for end in ends)
         if np.isfinite(high - low).any():
             low = np.maximum(low, 0) if series.is_counts else low
-            gid = f"{100 * curve.level:.{4 if curve.level > 0.99 else 3}g} % {name}"
-            axes.fill_between(drawn.get_xdata(), low, high, color=FIT, alpha=alpha, linewidth=0, gid=gid)
-    low, high = axes.get_ylim()
-    axes.set_ylim(max(low, limits[0]), min(high, limits[1]))
-    if not inside.all():
-        axes.plot(grid, np.where(inside, np.nan, fit), ":", color=FIT, linewidth=1.2, gid="extrapolated")
+            gid = f"{100 * curve.level:.{6 if curve.level > 0.99 else 3}g} % {name}"
+            axes.fill_between(grid[inside], low, high, color=FIT, linewidth=0, gid=gid, **style)
 
 
-def _widest(axes: Axes, y: np.ndarray) -> tuple[float, float]:
-    """How far bands may stretch the y axis: not so far that they flatten the data."""
-    low, high = axes.get_ylim()
+def _hold_y(axes: Axes, y: np.ndarray, fitted: np.ndarray) -> None:
+    """A pole, a wide band or a row that was left out must not flatten the data that were fitted."""
+    low, high = min(y.min(), np.nanmin(fitted)), max(y.max(), np.nanmax(fitted))
     if axes.get_yscale() != "linear":
-        return (y.min() / 3 if y.min() > 0 else -0.3 * y[y > 0].min()), 2 * high
-    return low - (high - low) / 2, high + (high - low) / 2
+        low, high = y.min() / 3 if y.min() > 0 else -0.3 * y[y > 0].min(), 3 * high
+    else:
+        low, high = 2 * low - high, 2 * high - low
+    bottom, top = axes.get_ylim()
+    if high - low > 1e-9 * abs(high):
+        axes.set_ylim(max(bottom, low), min(top, high))
 
 
 def residuals(axes: Axes, series: Series, x: np.ndarray) -> None:
     scale_x(axes, x)
-    axes.axhline(0, color=FIT, linewidth=1, zorder=3)
+    axes.axhline(0, color=FIT, linewidth=1, zorder=1 if len(x) <= FEW else 3)
+    if not series.variables:
+        axes.locator_params(axis="x", integer=True)
     if series.residuals is None:
         return
     if np.iscomplexobj(series.residuals):
         points(axes, series, x, series.residuals.real, DATA, "real")
         points(axes, series, x, series.residuals.imag, _IMAGINARY, "imaginary")
     else:
-        points(axes, series, x, series.residuals)
+        points(axes, series, x, series.residuals, name="residuals")
 
 
 def parts(real: Axes, imaginary: Axes, series: Series, line: Line, name: str) -> None:

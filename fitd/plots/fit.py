@@ -29,7 +29,7 @@ def plot_fit(result: FitResult, path: Any, pair: Any, level: Any, xlabel: str | 
         raise InvalidRequest(f"level is a probability between 0 and 1, such as 0.95, not {level!r}", "level")
     pair = None if pair is None else surface.checked_pair(result, pair)
     with np.errstate(all="ignore"):
-        return save(_figure(Scene(result, level), pair, xlabel, ylabel), path)
+        return save(_figure(Scene(result, None if level is None else float(level)), pair, xlabel, ylabel), path)
 
 
 def _figure(scene: Scene, pair: tuple[str, str] | None, xlabel: str | None, ylabel: str | None) -> Figure:
@@ -74,9 +74,11 @@ def _grid(count: int) -> tuple[int, int]:
 
 def _height(scene: Scene) -> float:
     if len(scene.series) != 1:
-        return max(4.6, 2.7 * _grid(len(scene.series))[0]) if scene.series else 2.6
+        return max(4.6, 2.7 * _grid(len(scene.series))[0]) if scene.series else 3.7
     (series,) = scene.series
-    return (6.8 if fields.plane_of(series) else 5.2) if np.iscomplexobj(series.y) else 4.6
+    if fields.plane_of(series):
+        return 6.8 if series.is_complex else 3.7
+    return 5.2 if series.is_complex else 4.6
 
 
 def _single(figure: Any, scene: Scene, xlabel: str | None, ylabel: str | None) -> None:
@@ -88,7 +90,7 @@ def _single(figure: Any, scene: Scene, xlabel: str | None, ylabel: str | None) -
         fields.maps(figure, series, plane, names, scene.residual_label)
     elif len(series.variables) > 2 and series.y is not None and series.fitted is not None:
         _many_variables(figure, scene, series, name)
-    elif np.iscomplexobj(series.y):
+    elif series.is_complex:
         left, right = figure.subfigures(1, 2)
         real, imaginary, below = right.subplots(3, sharex=True)
         line, axes = scene.curve(series), left.subplots()
@@ -106,7 +108,7 @@ def _panel(figure: Any, cell: Any, scene: Scene, series: Series, xlabel: str | N
     """One data set of any kind, above its residuals. Returns the upper axes."""
     own, x = series.abscissa
     xlabel = own if xlabel is None else xlabel
-    is_line = not np.iscomplexobj(series.y) and (len(series.variables) < 2 or series.fitted is None)
+    is_line = not series.is_complex and (len(series.variables) < 2 or series.fitted is None)
     if series.y is None or (series.residuals is None and is_line):
         axes = figure.add_subplot(cell)
         if series.y is None:
@@ -120,7 +122,7 @@ def _panel(figure: Any, cell: Any, scene: Scene, series: Series, xlabel: str | N
     if is_line:
         curves.data_and_fit(axes, series, scene.curve(series))
         label(axes, "data", y=name, title=title)
-    elif np.iscomplexobj(series.y):
+    elif series.is_complex:
         curves.nyquist(axes, series, scene.curve(series), name, title)
     else:
         fields.data_against_fit(axes, series, name, title)
@@ -132,7 +134,7 @@ def _panel(figure: Any, cell: Any, scene: Scene, series: Series, xlabel: str | N
 def _many_variables(figure: Any, scene: Scene, series: Series, name: str) -> None:
     upper, lower = figure.subfigures(2, height_ratios=[2, 1.1])
     axes, shown = upper.subplots(), list(series.variables.items())[:_MOST_VARIABLES]
-    if np.iscomplexobj(series.y):
+    if series.is_complex:
         curves.nyquist(axes, series, None, name)
     else:
         fields.data_against_fit(axes, series, name)
@@ -148,7 +150,7 @@ def _global(figure: Any, scene: Scene, xlabel: str | None, ylabel: str | None) -
         title = f"{series.number}: {printable(series.model, 84 // grid.ncols)}"
         axes = _panel(figure, grid[series.number], scene, series, xlabel, "y" if ylabel is None else ylabel, title)
         if not series.number:
-            legend(axes, labelspacing=0.2)
+            legend(axes, figure, loc="outside upper center", ncols=6, frameon=False)
 
 
 def _side(figure: Any, scene: Scene) -> None:
@@ -162,8 +164,9 @@ def _side(figure: Any, scene: Scene) -> None:
     cost = "deviance" if scene.series and scene.series[0].is_counts else "χ²"
     lines += ["", f"{cost}/dof = {result.reduced_chi2:.4g}, dof = {result.dof:,}" if result.dof > 0 else "dof = 0"]
     lines += [f"R² = {result.r_squared:.5g}"] * math.isfinite(result.r_squared)
-    size = min(9.5, 330 / max(map(len, lines)), 140 / len(lines))
-    upper, lower, _ = figure.subfigures(3, height_ratios=[2.6, 2.0, max(_height(scene) - 4.6, 1e-3)])
+    room = min(_height(scene) - 1.9, 2.7)
+    size = min(9.5, 330 / max(map(len, lines)), 50 * room / len(lines))
+    upper, lower, _ = figure.subfigures(3, height_ratios=[room, 1.9, max(_height(scene) - room - 1.9, 1e-3)])
     upper.text(0.08, 0.97, "\n".join(lines), va="top", size=size, linespacing=1.3, **LITERAL)
     found = [series.residuals[series.used] for series in scene.series if series.residuals is not None]
     values = np.concatenate([np.zeros(0), *(each.view(float) for each in found)])
@@ -180,5 +183,5 @@ def _histogram(axes: Axes, scene: Scene, values: np.ndarray) -> None:
     if sigma > 0:
         x = np.linspace(min(edges[0], -3 * sigma), max(edges[-1], 3 * sigma), 400)
         expected = len(values) * (edges[1] - edges[0]) * np.exp(-((x / sigma) ** 2) / 2) / sigma / math.sqrt(math.tau)
-        axes.plot(x, expected, color=FIT, linewidth=1.2, scaley=bool(edges[1] - edges[0] < 2 * sigma))
+        axes.plot(x, np.minimum(expected, len(values)), color=FIT, linewidth=1.2)
     label(axes, "histogram", scene.residual_label, "count", f"curve: normal, σ = {sigma:.3g}" if sigma > 0 else "")

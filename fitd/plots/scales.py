@@ -24,7 +24,8 @@ def logarithmic(values: np.ndarray) -> dict[str, Any]:
     """The arguments of `set_xscale`. Zeros get a short linear stretch."""
     if not (values <= 0).any():
         return {"value": "log"}
-    return {"value": "symlog", "linthresh": 10 ** np.floor(np.log10(values[values > 0].min())), "linscale": 0.5}
+    first, last = np.floor(np.log10([values[values > 0].min(), values.max()]))
+    return {"value": "symlog", "linthresh": 10**first, "linscale": max(0.5, (last - first) / 8)}
 
 
 def _cells(axis: Any, values: np.ndarray, count: int) -> np.ndarray:

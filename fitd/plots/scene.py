@@ -50,6 +50,10 @@ class Series:
     residuals: np.ndarray | None = None  # data less fit, weighted
 
     @property
+    def is_complex(self) -> bool:
+        return self.y is not None and self.y.dtype.kind == "c"
+
+    @property
     def abscissa(self) -> tuple[str, np.ndarray]:
         if len(self.variables) == 1:
             return next(iter(self.variables.items()))
@@ -242,7 +246,7 @@ def _residuals(series: Series, block: Block, model: np.ndarray, weighted: bool) 
 
 def _variables(plan: Plan, number: int) -> dict[str, np.ndarray]:
     """Each in a shape that broadcasts to y's. A function may take several as the rows of one array."""
-    rows, found = plan.rows[number], {}
+    rows, found = plan.rows[number], dict[str, np.ndarray]()
     for name in plan.bindings[number].variables:
         values = rows.inputs[name]
         if values.ndim > 1 and values.shape[1:] == rows.shape:

@@ -11,7 +11,7 @@ from matplotlib.colors import LogNorm
 
 from fitd.errors import FitdError, InvalidRequest, suggest
 from fitd.plots.canvas import ALERT, colour_bar, label
-from fitd.plots.convergence import track
+from fitd.plots.convergence import broken, track
 from fitd.plots.scene import Scene
 from fitd.result import FitResult
 
@@ -67,7 +67,14 @@ def draw(axes: Axes, scene: Scene, names: tuple[str, str]) -> None:
         mesh = axes.pcolormesh(xs, ys, rise, norm=norm, cmap="viridis_r", shading="gouraud", rasterized=True)
         axes.contour(xs, ys, rise, np.geomspace(lowest, highest, 9)[1:-1], colors="white", linewidths=0.4, alpha=0.6)
         colour_bar(mesh, axes, "χ² above its least")
-    axes.plot(*(track(result, name) for name in names), ".-", color="white", markeredgecolor="0.2", lw=0.8, ms=6)
+    axes.plot(
+        *(broken(result, track(result, name)) for name in names),
+        ".-",
+        color="white",
+        markeredgecolor="0.2",
+        lw=0.8,
+        ms=6,
+    )
     axes.plot(*scene.p[places], "+", color=ALERT, markersize=9, markeredgewidth=1.5, gid="fit")
     axes.set(xlim=(xs[0], xs[-1]), ylim=(ys[0], ys[-1]))
     axes.locator_params(nbins=5)
