@@ -75,7 +75,7 @@ def chi2(axes: Axes, result: FitResult) -> None:
 
 def damping(axes: Axes, result: FitResult) -> None:
     values = _column(result, "damping").copy()
-    took_steps = _column(result, "iteration").any()
+    took_steps = np.ptp(_column(result, "n_evaluations")) > 0
     if not took_steps:
         values[:] = np.nan
     elif result.history[0].strategy == "gauss_newton":
