@@ -101,7 +101,7 @@ class Scene:
         except FitdError as error:
             values = self._stored_values()
             if result.curves:
-                self.notes.append((f"The curve is the one stored with the result: {error}.", False))
+                self.notes.append(("The curve is the stored one, as the model cannot be run here.", False))
             else:
                 self.notes.append((f"The fit is not drawn: {error}.", True))
         else:
