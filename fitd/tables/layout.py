@@ -76,10 +76,12 @@ class Layout:
         """Take the runs of the commonest sort of row, then of the commonest among the rest, and so on."""
         ids = self._ids[self.content]
         weights = np.array([weight(kinds) for kinds in self._kinds])
+        filled = np.array([re.sub(r"[_?]", "N", kinds) for kinds in self._kinds], dtype=object)
+        sorts = np.unique(filled, return_inverse=True)[1][ids]
         free = np.ones(len(ids), bool)
         runs: list[Run] = []
         for _ in range(_MOST_PATTERNS):
-            repeats = np.append(False, (ids[1:] == ids[:-1]) & free[:-1])
+            repeats = np.append(False, (sorts[1:] == sorts[:-1]) & free[:-1])  # a blank cell breaks no run
             votes = np.bincount(ids[free], np.where(repeats, 1, 0.001)[free], len(weights)) * weights
             best = int(votes.argmax())
             if votes[best] <= (0.25 if runs else 0):
@@ -119,7 +121,8 @@ class Layout:
         while first > start and is_row(first - 1, _NUMBER_ABOVE):
             first -= 1
         are_full = not any(map(is_setting, self.distinct_kinds(self.content[start:first])))
-        if (first == start + 1 or are_full) and self._is_under_names(int(self.content[start]), pattern):
+        touch = self.content[first] - self.content[start] == first - start
+        if touch and (first == start + 1 or are_full) and self._is_under_names(int(self.content[start]), pattern):
             first = start
         while last + 1 < stop and is_row(last + 1, _NUMBER_BELOW):
             last += 1
@@ -128,6 +131,8 @@ class Layout:
     def _is_under_names(self, line: int, pattern: str) -> bool:
         above = self.neighbour(line, -1)
         if above is None or "N" not in self.kinds(line) or not self.is_heading(above, pattern):
+            return False
+        if _SETTING.match(self.shapes[line]):
             return False
         # In a header of settings, the line above that one is just as wide.
         return self.kinds(above).count("T") > 1 and (above == 0 or len(self.kinds(above - 1)) != len(pattern))

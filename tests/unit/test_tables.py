@@ -63,7 +63,11 @@ STYLES = {
     "scope, settings in names": ("X,CH1,Start,Step,\nSequence,Volt,-6e-3,1e-5\n" + rows("{},{},"), 1, 2),
     "settings only": ("".join(f"key{i};{i}\n" for i in range(90)) + rows("{};{}"), 1, 2),
     "spec": ("#S 1 ascan th 0 1\n#P0 1 2\n#N 2\n#L Two Theta  Detector\n" + rows("{} {}"), "two theta", "Detector"),
-    "ec-lab": ("EC-Lab ASCII FILE\nNb header lines : 5\n\nEi (V)   0,100\ntime/s\t<I>/mA\t\n" + rows("{}\t{}", ","), "time", "<I>"),
+    "ec-lab": (
+        "EC-Lab ASCII FILE\nNb header lines : 5\n\nEi (V)   0,100\ntime/s\t<I>/mA\t\n" + rows("{}\t{}", ","),
+        "time",
+        "<I>",
+    ),
     "gamry": (
         "EXPLAIN\nVDC\tPOTEN\t0.0\tF\tDC\nFREQ\tQUANT\t1E5\tHz\nZCURVE\tTABLE\n\tPt\tFreq\tZreal\tOver\n\t#\tHz\tohm\tbits\n"
         + rows("\t0\t{}\t{}\t..........."),
@@ -82,7 +86,7 @@ STYLES = {
     "semicolon comments": ("; a title\n; x y\n" + rows("{} {}"), "x", "y"),
     "settings as a table": ("Start,Step\n0.5,1\nx,y\n" + rows("{},{}"), "x", "y"),
     "sections": ("[Setup]\n1 2\n[Data]\n" + rows("{} {}") + "[End]\n", 1, 2),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("style", STYLES)
