@@ -14,17 +14,17 @@ from fitd_cli import terminal
 from fitd_cli.exits import Exit, explain
 
 _COMMANDS = {
-    "fit": ("fitd_cli.fit:fit", "Fit a model to the data in files."),
-    "submit": ("fitd_cli.submit:submit", "Hand fits to a service, and print their job ids."),
-    "jobs": ("fitd_cli.jobs:jobs", "List, show, watch, cancel and delete a service's jobs."),
-    "models": ("fitd_cli.models:models", "List, show and register models."),
-    "status": ("fitd_cli.status:status", "Show a service's workers, queue and totals."),
-    "compile": ("fitd_cli.compile:compile_solver", "Compile the solver ahead of its first use."),
-    "serve": ("fitd_cli.serve:serve", "Run the whole service on this machine."),
-    "server": ("fitd_cli.serve:server", "Run a gRPC server against an outside database and broker."),
-    "worker": ("fitd_cli.serve:worker", "Run workers against an outside database and broker."),
-    "token": ("fitd_cli.administration:token", "Make, list and revoke bearer tokens."),
-    "backup": ("fitd_cli.administration:backup", "Copy the SQLite store of a running service."),
+    "fit": ("fitd_cli.commands.fit:fit", "Fit a model to the data in files."),
+    "submit": ("fitd_cli.commands.submit:submit", "Hand fits to a service, and print their job ids."),
+    "jobs": ("fitd_cli.commands.jobs:jobs", "List, show, watch, cancel and delete a service's jobs."),
+    "models": ("fitd_cli.commands.models:models", "List, show and register models."),
+    "status": ("fitd_cli.commands.status:status", "Show a service's workers, queue and totals."),
+    "compile": ("fitd_cli.commands.compile:compile_solver", "Compile the solver ahead of its first use."),
+    "serve": ("fitd_cli.commands.serve:serve", "Run the whole service on this machine."),
+    "server": ("fitd_cli.commands.serve:server", "Run a gRPC server against an outside database and broker."),
+    "worker": ("fitd_cli.commands.serve:worker", "Run workers against an outside database and broker."),
+    "token": ("fitd_cli.commands.administration:token", "Make, list and revoke bearer tokens."),
+    "backup": ("fitd_cli.commands.administration:backup", "Copy the SQLite store of a running service."),
 }
 
 

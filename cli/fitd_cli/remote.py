@@ -11,7 +11,7 @@ import click
 import fitd
 from fitd.errors import InvalidRequest
 from fitd_cli.flags import section
-from fitd_cli.progress import Progress
+from fitd_cli.output.progress import Progress
 
 if TYPE_CHECKING:
     from fitd.client import Client, Job

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 import pytest
-from fitd_cli.main import main
 
 from fitd.jobs.counters import COUNTERS, HISTOGRAMS
+from fitd_cli.main import main
 from tests.harness.fits import decay
 from tests.harness.service import FITD, FREE_PORTS, Service, serve
 
@@ -34,7 +34,8 @@ def test_the_demo_prints_a_report():
 
 
 def test_help_and_the_client_load_nothing_heavy():
-    code = "import sys, fitd, fitd_cli.main, fitd_cli.serve, fitd_cli.fit; fitd.Client; print(*sys.modules)"
+    code = "import sys, fitd, fitd_cli.main, fitd_cli.commands.serve, fitd_cli.commands.fit\n"
+    code += "fitd.Client; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"numba", "celery", "sqlalchemy", "scipy"} & set(loaded)
 

@@ -14,10 +14,10 @@ from string import Template
 import click
 import pytest
 import yaml
-from fitd_cli.main import main
 from packaging.requirements import Requirement
 
 import fitd
+from fitd_cli.main import main
 from tests.harness.fits import decay
 from tests.harness.outside import free_port
 from tests.harness.service import Service

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fitd_cli.main import main
 
+from fitd_cli.main import main
 from tests.harness.command import as_json, command, complaint
 from tests.harness.fits import decay
 

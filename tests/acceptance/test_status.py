@@ -3,8 +3,8 @@ import signal
 import subprocess
 
 from click.testing import CliRunner
-from fitd_cli.main import main
 
+from fitd_cli.main import main
 from tests.harness.fits import decay
 from tests.harness.service import FITD
 

@@ -3,6 +3,7 @@
 import json
 
 from click.testing import CliRunner
+
 from fitd_cli.main import main
 
 

@@ -4,7 +4,6 @@ import dataclasses
 import inspect
 
 import click
-from fitd_cli.main import main
 
 import fitd
 import fitd.client
@@ -12,6 +11,7 @@ from fitd.codes import Doubt, Stop
 from fitd.jobs.counters import COUNTERS, HISTOGRAMS
 from fitd.models.builtin import BUILTINS
 from fitd.wire.errors import REASONS
+from fitd_cli.main import main
 
 
 def _python(name, value):

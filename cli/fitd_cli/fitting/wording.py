@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from fitd_cli.data import Data, name_lines
+from fitd_cli.fitting.data import Data, name_lines
 
 _ROWS = re.compile(r"\brows? (\d+(?:-\d+)?(?:(?:, | and )(?:\d+(?:-\d+)?|more))*)")
 _DATA_SET = re.compile(r"\bdata set (\d+)")

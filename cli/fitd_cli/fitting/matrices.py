@@ -8,9 +8,9 @@ import numpy as np
 
 from fitd.errors import suggest
 from fitd.tables import Table
-from fitd_cli.columns import computed, constant
-from fitd_cli.data import Data
-from fitd_cli.model_names import ModelNames
+from fitd_cli.fitting.columns import computed, constant
+from fitd_cli.fitting.data import Data
+from fitd_cli.fitting.model_names import ModelNames
 from fitd_cli.syntax import items, refusal
 
 _FOR_TABLES = ("y", "imag", "weight", "response", "data_covariance", "where", "lines")

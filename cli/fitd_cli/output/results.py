@@ -16,7 +16,7 @@ from fitd.errors import FitdError
 from fitd.report import as_dict, batch_as_dict, plain
 from fitd.result import FitResult
 from fitd_cli.exits import Exit, code_of, complain
-from fitd_cli.sheets import Block, block_of, write_sheet
+from fitd_cli.output.sheets import Block, block_of, write_sheet
 from fitd_cli.syntax import items, refusal
 from fitd_cli.terminal import printable, tell
 

@@ -1,4 +1,4 @@
-"""The entry point of a supervised process: `python -m fitd_cli.part NAME PARENT_PID [SLOT]`."""
+"""The entry point of a supervised process: `python -m fitd_cli.serving.part NAME PARENT_PID [SLOT]`."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ def main(name: str, parent: str, slot: str = "") -> None:
 
             process.run(settings, Slot(int(slot)))
     except Exception as error:
-        logging.getLogger("fitd_cli.part").error("%s", error, exc_info=not isinstance(error, FitdError))
+        logging.getLogger("fitd_cli.serving.part").error("%s", error, exc_info=not isinstance(error, FitdError))
         sys.exit(1)
 
 

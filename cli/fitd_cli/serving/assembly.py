@@ -7,15 +7,15 @@ import socket
 from contextlib import ExitStack, closing
 
 import click
-from fitd_workers.warden import Ward, Warden
 
 from fitd.jobs import logs
 from fitd.jobs.database import Database
 from fitd.jobs.settings import Settings
 from fitd.jobs.tokens import Tokens
-from fitd_cli import exposure
-from fitd_cli.compile import ensure_compiled
-from fitd_cli.supervisor import Part, Supervisor
+from fitd_cli.commands.compile import ensure_compiled
+from fitd_cli.serving import exposure
+from fitd_cli.serving.supervisor import Part, Supervisor
+from fitd_workers.warden import Ward, Warden
 
 
 def run(settings: Settings, *, broker: bool = False, server: bool = False, workers: bool = False) -> None:

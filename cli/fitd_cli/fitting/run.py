@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from fitd.errors import FitdError
 from fitd.result import FitResult
 from fitd_cli.exits import Exit, code_of
-from fitd_cli.output import Output, Result
-from fitd_cli.progress import Progress
+from fitd_cli.fitting.tasks import Task, tasks_of
+from fitd_cli.fitting.wording import lines_of, reworded
+from fitd_cli.output.progress import Progress
+from fitd_cli.output.results import Output, Result
 from fitd_cli.remote import follow
-from fitd_cli.tasks import Task, tasks_of
-from fitd_cli.wording import lines_of, reworded
 
 if TYPE_CHECKING:
     from fitd.client import Client

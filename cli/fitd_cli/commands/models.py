@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from fitd_cli import terminal
-from fitd_cli.fit_flags import MODELS_FLAG
+from fitd_cli.fitting.flags import MODELS_FLAG
 from fitd_cli.flags import SectionedCommand, section
 from fitd_cli.remote import connect, connected_if_asked, connection_flags, optional_connection_flags
 from fitd_cli.syntax import assignments, items, number, repeatable, span

@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from fitd_cli.fit_flags import MODELS_FLAG, fit_flags
+from fitd_cli.fitting.flags import MODELS_FLAG, fit_flags
 from fitd_cli.flags import SectionedCommand, section
-from fitd_cli.output_flags import output_flags
+from fitd_cli.output.flags import output_flags
 from fitd_cli.remote import connected_if_asked, optional_connection_flags
 
 _EXITS = """Exit codes: 0 converged, 1 failed, 2 bad input, 3 not converged, 4 service unreachable, 5 access denied."""
@@ -29,8 +29,8 @@ def fit(files: tuple[str, ...], **values: Any) -> None:
     fitd fit cell.z --model "R0 + R1/(1 + 2j*pi*x*R1*C)" --start R1=400,C=1e-5 --y 5 --imag 6
     fitd fit runs.csv --model "a*exp(-x/tau)" --start tau=2 --y 2:5 --shared tau
     """
-    from fitd_cli.fitting import fit_all
-    from fitd_cli.output import Output
+    from fitd_cli.fitting.run import fit_all
+    from fitd_cli.output.results import Output
 
     with Output(values, files) as output, connected_if_asked(values) as client:
         fit_all(files, values, client, output)

@@ -15,8 +15,8 @@ from fitd.errors import FitdError
 from fitd_cli import terminal
 from fitd_cli.exits import Exit, code_of, complain
 from fitd_cli.flags import SectionedCommand, section
-from fitd_cli.output_flags import output_flags
-from fitd_cli.progress import Progress
+from fitd_cli.output.flags import output_flags
+from fitd_cli.output.progress import Progress
 from fitd_cli.remote import connect, connection_flags, follow
 from fitd_cli.syntax import items, labels_of, refusal, repeatable
 
@@ -89,7 +89,7 @@ def jobs() -> None:
 @connection_flags
 def list_jobs(**values: Any) -> None:
     """List jobs, newest first."""
-    from fitd_cli.sheets import write_sheet
+    from fitd_cli.output.sheets import write_sheet
 
     forms = [form for form in ("json", "csv", "ids") if values[form]]
     if len(forms) > 1:
@@ -122,7 +122,7 @@ def list_jobs(**values: Any) -> None:
 
 
 def _present(ids: tuple[str, ...], values: dict[str, Any], wait: bool) -> None:
-    from fitd_cli.output import Output
+    from fitd_cli.output.results import Output
 
     with Output(values) as output, connect(**values) as client, Progress() as progress:
         for place, job in enumerate(map(client.job, ids)):

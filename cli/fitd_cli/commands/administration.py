@@ -26,7 +26,7 @@ _DATABASE = flag("--database", metavar="URL", help="In place of --data-dir: that
 def _tokens(data_dir: Path, database: str | None) -> Iterator[Any]:
     from fitd.jobs.database import Database
     from fitd.jobs.tokens import Tokens
-    from fitd_cli import folder
+    from fitd_cli.serving import folder
 
     with closing(Database(database or folder.database_url(data_dir))) as opened:
         yield Tokens(opened)

@@ -9,9 +9,9 @@ import click
 
 from fitd.errors import FitdError
 from fitd_cli.exits import Exit, code_of, complain
-from fitd_cli.fit_flags import fit_flags
+from fitd_cli.fitting.flags import fit_flags
 from fitd_cli.flags import SectionedCommand, section
-from fitd_cli.progress import Progress
+from fitd_cli.output.progress import Progress
 from fitd_cli.remote import connect, connection_flags
 from fitd_cli.syntax import is_number, labels_of, refusal, repeatable
 from fitd_cli.terminal import show, tell
@@ -46,7 +46,7 @@ def submit(files: tuple[str, ...], **values: Any) -> None:
     fitd submit scans/*.dat --model "gaussian + constant" --label sample=A7
     fitd jobs watch $(fitd submit decay.csv --model exponential)
     """
-    from fitd_cli.tasks import tasks_of
+    from fitd_cli.fitting.tasks import tasks_of
 
     labels, code = labels_of(values["label"]), Exit.OK
     deadline = None if values["deadline"] is None else _deadline(values["deadline"])

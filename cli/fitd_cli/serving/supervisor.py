@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 from fitd.errors import FitdError
 from fitd.jobs.settings import Settings
-from fitd_cli.part import SETTINGS_VARIABLE
+from fitd_cli.serving.part import SETTINGS_VARIABLE
 
 _TICK_SECONDS = 0.05
 _STOP_SECONDS = 8.0
@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass
 class Part:
-    """A process that `fitd_cli.part` runs under `name`."""
+    """A process that `fitd_cli.serving.part` runs under `name`."""
 
     name: str
     is_ready: Callable[[], bool]
@@ -89,7 +89,14 @@ class Supervisor:
         time.sleep(_TICK_SECONDS)
 
     def _start(self, part: Part) -> None:
-        command = [sys.executable, "-P", "-m", "fitd_cli.part", part.name, *map(str, (os.getpid(), *part.descriptors))]
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "fitd_cli.serving.part",
+            part.name,
+            *map(str, (os.getpid(), *part.descriptors)),
+        ]
         # In a session of its own, so that Ctrl-C reaches only the supervisor.
         part.process = subprocess.Popen(
             command, env=self._environment, stdin=subprocess.DEVNULL, pass_fds=part.descriptors, start_new_session=True

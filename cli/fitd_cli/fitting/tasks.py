@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from fitd.errors import FitdError, InvalidRequest
 from fitd.tables import read_table
-from fitd_cli import matrices
-from fitd_cli.data import Data
-from fitd_cli.fit_flags import READER_FLAGS
-from fitd_cli.keywords import keywords_of
-from fitd_cli.model_names import ModelNames
-from fitd_cli.selection import Selection
-from fitd_cli.sharing import global_arguments
+from fitd_cli.fitting import matrices
+from fitd_cli.fitting.data import Data
+from fitd_cli.fitting.flags import READER_FLAGS
+from fitd_cli.fitting.keywords import keywords_of
+from fitd_cli.fitting.model_names import ModelNames
+from fitd_cli.fitting.selection import Selection
+from fitd_cli.fitting.sharing import global_arguments
+from fitd_cli.fitting.wording import reworded
 from fitd_cli.syntax import items, refusal
-from fitd_cli.wording import reworded
 
 if TYPE_CHECKING:
     from fitd.client import Client, Job

@@ -8,9 +8,9 @@ import numpy as np
 
 from fitd.errors import InvalidRequest, name_all, suggest
 from fitd.tables import Table, read_table
-from fitd_cli.columns import Column, Columns
-from fitd_cli.data import Data, name_lines
-from fitd_cli.model_names import ModelNames
+from fitd_cli.fitting.columns import Column, Columns
+from fitd_cli.fitting.data import Data, name_lines
+from fitd_cli.fitting.model_names import ModelNames
 from fitd_cli.syntax import items, named, refusal, span
 
 _BESIDE_Y = ("imag", "sigma", "weight")

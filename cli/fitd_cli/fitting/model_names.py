@@ -14,7 +14,7 @@ from fitd.plan.binding import bind
 
 if TYPE_CHECKING:
     from fitd.client import Client
-    from fitd_cli.data import Data
+    from fitd_cli.fitting.data import Data
 
 
 class ModelNames:

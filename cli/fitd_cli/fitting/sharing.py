@@ -7,9 +7,9 @@ from typing import Any
 
 from fitd.arguments import data_set
 from fitd.errors import suggest
-from fitd_cli.data import Data
-from fitd_cli.keywords import OF_DATA
-from fitd_cli.model_names import ModelNames
+from fitd_cli.fitting.data import Data
+from fitd_cli.fitting.keywords import OF_DATA
+from fitd_cli.fitting.model_names import ModelNames
 from fitd_cli.syntax import refusal
 
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*\()")

@@ -1,0 +1,1 @@
+"""The supervisor behind `fitd serve`, `fitd server` and `fitd worker`."""
