@@ -110,21 +110,23 @@ class Layout:
         inside = self.distinct_kinds(self.content[first : last + 1])
         labelled = any(kinds[0] == "T" for kinds in inside)  # the first column mixes numbers and words
 
-        def is_row(place: int, number: re.Pattern[str]) -> bool:
+        def is_row(place: int, inner: int, number: re.Pattern[str]) -> bool:
             line = self.content[place]
+            if is_setting(self.kinds(line)) and abs(line - self.content[inner]) > 1:
+                return False
             cells = zip(split(self.shapes[line], self.delimiter), self.kinds(line), pattern, strict=False)
             odd = {i: cell for i, (cell, kind, usual) in enumerate(cells) if _is_odd(kind, usual)}
             if "N" not in self.kinds(line) or _SETTING.match(self.shapes[line]):
                 return False
             return labelled or 0 not in odd or all(map(number.search, odd.values()))
 
-        while first > start and is_row(first - 1, _NUMBER_ABOVE):
+        while first > start and is_row(first - 1, first, _NUMBER_ABOVE):
             first -= 1
         are_full = not any(map(is_setting, self.distinct_kinds(self.content[start:first])))
         touch = self.content[first] - self.content[start] == first - start
         if touch and (first == start + 1 or are_full) and self._is_under_names(int(self.content[start]), pattern):
             first = start
-        while last + 1 < stop and is_row(last + 1, _NUMBER_BELOW):
+        while last + 1 < stop and is_row(last + 1, last, _NUMBER_BELOW):
             last += 1
         return first, last + 1
 
