@@ -23,6 +23,7 @@ test: setup
 accuracy: setup
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)
 	$(BIN)/python -m benchmarks.strategies $(ARGS)
+	$(BIN)/python -m benchmarks.guesses $(ARGS)
 
 docs: setup
 	$(BIN)/python -m docs.models_page
