@@ -193,7 +193,7 @@ def _iterate(fit: Fit) -> None:
         if fit.strategy.stretch and not (backed_off or uses_differences(fit)):
             gain = stretch(fit, gain)
     accepted = is_acceptable(fit, gain)
-    if not gain > 0.25:
+    if jacobian == Jacobian.BROYDEN and not gain > 0.25:  # after a true Jacobian, the step was too long
         state.poor_steps += 1
     undamped = state.damping == 0 and jacobian != Jacobian.BROYDEN and not backed_off
     worn = jacobian == Jacobian.BROYDEN and state.poor_steps >= fit.strategy.broyden_refresh
