@@ -15,7 +15,7 @@ from fitd.request import BatchRequest, BatchRows, DataSet
 def _raw(values: Any, field: str) -> np.ndarray:
     """A detector's numbers stay in their own type, which spares a copy of them all."""
     if isinstance(values, np.ndarray) and not isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "uifc":
-        return values
+        return np.asarray(values)
     return as_array(values, field)
 
 
@@ -46,7 +46,8 @@ def _split(values: Any, fits: int, field: str, stand_in: float) -> tuple[Any, di
 def _split_sigma(sigma: Any, shape: tuple[int, ...]) -> tuple[Any, np.ndarray | None]:
     """A sigma that fits one row of y is shared."""
     sigma = _raw(sigma, "sigma")
-    if sigma.ndim < len(shape) and (sigma.size == 1 or sigma.shape == shape[1:] or sigma.shape != shape[:1]):
+    is_by_fit = sigma.size > 1 and sigma.shape in (shape[:1], (shape[0], 1)) and sigma.shape != shape[1:]
+    if sigma.ndim < len(shape) and not is_by_fit:
         return sigma.reshape(-1) if sigma.shape == shape[1:] else sigma, None
     if len(sigma) == 1 != shape[0]:
         return sigma.reshape(-1), None

@@ -18,6 +18,7 @@ from fitd.statistics.goodness import deviance_probability, follows_chi2, special
 from fitd.statistics.propagation import followers_at
 
 _FROM_SUMMARY = ("chi2", "r_squared", "dof", "converged", "n_iterations", "n_evaluations", "n_jacobians")
+_LEAST_REMAINDER = 1e-10  # of a variance's terms, after they cancel: five digits are left
 
 
 class Raw(NamedTuple):
@@ -30,16 +31,20 @@ class Raw(NamedTuple):
     summary: np.ndarray
 
 
-def _follow(plan: Plan, raw: Raw, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Tied and derived values, their errors, and their slopes."""
+def _follow(plan: Plan, raw: Raw, p: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Tied and derived values, their errors and their slopes, and the fits in which an error has lost its digits."""
     n, doubts = plan.n_parameters, raw.doubts.astype(int)
     values, slopes = followers_at(plan.parameters, p.T)
     slopes = np.moveaxis(slopes, -1, 0)
     unknown = ((slopes != 0) & (doubts & LOST != 0)[:, None]).any(axis=2)
     slopes = np.where(doubts[:, None] == 0, slopes, 0.0)
-    errors = np.sqrt((slopes @ raw.covariance.reshape(-1, n, n) * slopes).sum(axis=2))
+    covariance = raw.covariance.reshape(len(p), n, n)
+    variances = (slopes @ covariance * slopes).sum(axis=2)
+    uncancelled = (abs(slopes) @ np.sqrt(covariance.diagonal(axis1=1, axis2=2))[:, :, None])[:, :, 0] ** 2
+    blurred = np.flatnonzero(((variances < _LEAST_REMAINDER * uncancelled) & ~unknown).any(axis=1))
+    errors = np.sqrt(variances)
     errors[unknown | ~slopes.any(axis=2) | np.isinf(errors)] = np.nan
-    return values.T, errors, slopes
+    return values.T, errors, slopes, blurred
 
 
 def _covariance(plan: Plan, raw: Raw, slopes: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -74,7 +79,8 @@ def _variation_by_part(observed: np.ndarray, weight: np.ndarray) -> np.ndarray:
 
 def fill_in(
     out: BatchResult, raw: Raw, plan: Plan, start: np.ndarray, observed: np.ndarray, weight: np.ndarray
-) -> None:
+) -> np.ndarray:
+    """Gives the fits whose propagated errors need the Jacobian's factor, which only a single fit keeps."""
     parameters, summary, fits = plan.parameters, raw.summary, len(raw.summary)
     n, size = plan.n_parameters, len(parameters.vector)
     for name in _FROM_SUMMARY:
@@ -88,9 +94,9 @@ def fill_in(
         values = np.hstack([values, np.broadcast_to(start[:, n:size], (fits, size - n))])
         errors = np.hstack([errors, np.full((fits, size - n), np.nan)])
         values[not_fitted] = np.nan
-    p, tied = values, len(parameters.tied)
+    p, tied, blurred = values, len(parameters.tied), np.zeros(0, int)
     if parameters.tied or parameters.derived:
-        followers, their_errors, slopes = _follow(plan, raw, p)
+        followers, their_errors, slopes, blurred = _follow(plan, raw, p)
         followers[not_fitted] = np.nan
         out.derived_values[:], out.derived_errors[:] = followers[:, tied:], their_errors[:, tied:]
         values, errors = np.hstack([values, followers[:, :tied]]), np.hstack([errors, their_errors[:, :tied]])
@@ -104,3 +110,4 @@ def fill_in(
         out.warning_bits[_is_implausible(plan, out, p)] |= np.uint32(Doubt.CHI2_IMPLAUSIBLE)
     if plan.rows[0].omitted:
         out.warning_bits[~not_fitted] |= np.uint32(Doubt.ROWS_OMITTED)
+    return blurred

@@ -34,7 +34,7 @@ class _Slab(NamedTuple):
 
 def _real_rows(values: np.ndarray, is_complex: bool) -> np.ndarray:
     if is_complex:
-        return np.hstack([values.real, values.imag if values.dtype.kind == "c" else values], dtype=float)
+        values = np.hstack([values.real, values.imag if values.dtype.kind == "c" else values])
     return np.ascontiguousarray(values, float)
 
 
@@ -102,7 +102,8 @@ class CompiledBatch:
         raw = Raw(*results)
         valid, carried = slab.valid.astype(float), np.zeros(n + 1) if carry is None else carry
         batch: Any = c_type(Batch)(fits, chain, carry is not None, covariance, carried.ctypes.data, valid.ctypes.data)
-        for name, matrix in (*zip(_Slab._fields[:-1], slab, strict=False), *raw._asdict().items()):
+        given = [np.ascontiguousarray(matrix, float) for matrix in slab[:-1]]  # the loop is told only their addresses
+        for name, matrix in (*zip(_Slab._fields, given, strict=False), *raw._asdict().items()):
             setattr(batch, name, (matrix.ctypes.data, matrix.shape[1] if len(matrix) > 1 else 0))
         self._problem.workspace.use(ladder)
         self._problem.workspace.solve_batch(batch)
@@ -148,5 +149,7 @@ class CompiledBatch:
             carry = None if previous is None else previous[[parameters.names.index(name) for name in parameters.free]]
             raw = self._run(slab, self._ladder, self._needs_covariance, carry)
             raw.summary[:, Summary.N_ITERATIONS :] += counts
-            fill_in(out, raw, self._template, slab.start, slab.observed, slab.weight)
-        return left
+            blurred = fill_in(out, raw, self._template, slab.start, slab.observed, slab.weight)
+        if not len(blurred):
+            return left
+        return np.arange(len(rows)) if self._plan.request.chain else np.union1d(left, blurred)

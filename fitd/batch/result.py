@@ -66,45 +66,6 @@ class BatchResult:
     n_difference_jacobians: int = 0
     n_broyden_updates: int = 0
 
-    @classmethod
-    def blank(
-        cls,
-        fits: int,
-        names: tuple[str, ...],
-        derived_names: tuple[str, ...],
-        fixed: tuple[str, ...],
-        errors_scaled: bool,
-        covariance: bool,
-    ) -> BatchResult:
-        """Every row is marked as invalid, until it is filled in."""
-        n, k = len(names), len(derived_names)
-        return cls(
-            names,
-            derived_names,
-            fixed,
-            errors_scaled,
-            values=np.full((fits, n), np.nan),
-            errors=np.full((fits, n), np.nan),
-            chi2=np.full(fits, np.nan),
-            dof=np.zeros(fits, np.int64),
-            r_squared=np.full(fits, np.nan),
-            converged=np.zeros(fits, bool),
-            stop_codes=np.full(fits, Stop.INVALID_DATA, np.uint32),
-            warning_bits=np.full(fits, Doubt.NOT_FITTED, np.uint32),
-            parameter_warning_bits=np.zeros((fits, n), np.uint32),
-            n_iterations=np.zeros(fits, np.int64),
-            n_evaluations=np.zeros(fits, np.int64),
-            n_jacobians=np.zeros(fits, np.int64),
-            derived_values=np.full((fits, k), np.nan),
-            derived_errors=np.full((fits, k), np.nan),
-            covariance=np.full((fits, n, n), np.nan) if covariance else None,
-        )
-
-    @classmethod
-    def joined(cls, parts: Sequence[BatchResult]) -> BatchResult:
-        columns: Any = {name: np.concatenate([getattr(part, name) for part in parts]) for name in parts[0]._columns()}
-        return dataclasses.replace(parts[0], **columns)
-
     def _columns(self) -> list[str]:
         return [name for name in COLUMNS if getattr(self, name) is not None]
 
@@ -213,3 +174,36 @@ class BatchResult:
                 )
         lines += [f"Warning ({code}) on {count:,} of them." for code, count in self.warning_counts().items()]
         return "\n".join(lines)
+
+
+def blank_result(
+    fits: int,
+    names: tuple[str, ...],
+    derived_names: tuple[str, ...],
+    fixed: tuple[str, ...],
+    errors_scaled: bool,
+    covariance: bool,
+) -> BatchResult:
+    """Every row is marked as invalid, until it is filled in."""
+    n, k = len(names), len(derived_names)
+    return BatchResult(
+        names,
+        derived_names,
+        fixed,
+        errors_scaled,
+        values=np.full((fits, n), np.nan),
+        errors=np.full((fits, n), np.nan),
+        chi2=np.full(fits, np.nan),
+        dof=np.zeros(fits, np.int64),
+        r_squared=np.full(fits, np.nan),
+        converged=np.zeros(fits, bool),
+        stop_codes=np.full(fits, Stop.INVALID_DATA, np.uint32),
+        warning_bits=np.full(fits, Doubt.NOT_FITTED, np.uint32),
+        parameter_warning_bits=np.zeros((fits, n), np.uint32),
+        n_iterations=np.zeros(fits, np.int64),
+        n_evaluations=np.zeros(fits, np.int64),
+        n_jacobians=np.zeros(fits, np.int64),
+        derived_values=np.full((fits, k), np.nan),
+        derived_errors=np.full((fits, k), np.nan),
+        covariance=np.full((fits, n, n), np.nan) if covariance else None,
+    )

@@ -12,7 +12,7 @@ import numpy as np
 
 from fitd.batch.compiled import CompiledBatch
 from fitd.batch.plan import BatchPlan
-from fitd.batch.result import BatchResult
+from fitd.batch.result import BatchResult, blank_result
 from fitd.codes import Doubt, Stop
 from fitd.engine import run
 from fitd.errors import InvalidRequest, ModelError
@@ -44,7 +44,7 @@ class BatchSolver:
         self._plan.check(rows)
         template, parameters = self._plan.template, self._plan.template.parameters
         shape = parameters.names, tuple(parameters.derived), parameters.fixed
-        result = BatchResult.blank(len(rows), *shape, not template.absolute_sigma, self._plan.request.covariance)
+        result = blank_result(len(rows), *shape, not template.absolute_sigma, self._plan.request.covariance)
         most = max(_SLAB_VALUES // max(rows.y.shape[1], len(parameters.names) ** 2), 1)
         first, size, looked = 0, max(most // 64, 1) if self._compiled else 1, perf_counter()
         while first < len(rows):
@@ -102,6 +102,7 @@ def _put(result: FitResult, out: BatchResult, row: int) -> None:
     for name in "chi2", "dof", "r_squared", "converged", "n_iterations", "n_evaluations", "n_jacobians":
         getattr(out, name)[row] = getattr(result, name)
     out.stop_codes[row], out.warning_bits[row] = Stop[result.stop_reason.upper()], 0
+    out.parameter_warning_bits[row] = 0
     for warning in result.warnings:
         bit = int(Doubt[warning.code.upper()]) & ~int(Doubt.HISTORY_TRUNCATED)
         out.warning_bits[row] |= bit

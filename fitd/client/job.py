@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from fitd.batch.result import COLUMNS, BatchResult
+from fitd.batch.result import COLUMNS, BatchResult, blank_result
 from fitd.client.connection import Connection, countdown
 from fitd.client.models import JobModels
 from fitd.errors import InvalidRequest
@@ -107,7 +107,7 @@ class Job:
             part, first = get_results(reply.results), reply.results.first_fit
             if whole is None:
                 names = part.names, part.derived_names, part.fixed
-                whole = BatchResult.blank(fits, *names, part.errors_scaled, part.covariance is not None)
+                whole = blank_result(fits, *names, part.errors_scaled, part.covariance is not None)
             for name in COLUMNS:
                 if (column := getattr(part, name)) is not None:
                     getattr(whole, name)[first : first + len(part)] = column

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fitd.batch.result import COLUMNS, BatchResult
+from fitd.batch.result import COLUMNS, BatchResult, blank_result
 from fitd.errors import InvalidRequest
 from fitd.request import BatchRequest, BatchRows
 from fitd.v1 import batch_pb2
@@ -107,7 +107,7 @@ def results_message(result: BatchResult, first_fit: int) -> batch_pb2.BatchResul
 
 def get_results(message: batch_pb2.BatchResults) -> BatchResult:
     names = tuple(message.names), tuple(message.derived_names), tuple(message.fixed)
-    result = BatchResult.blank(0, *names, message.errors_scaled, bool(message.covariance))
+    result = blank_result(0, *names, message.errors_scaled, bool(message.covariance))
     for name, field in _COLUMNS.items():
         if (empty := getattr(result, name)) is not None:
             column = np.array(getattr(message, field), empty.dtype)

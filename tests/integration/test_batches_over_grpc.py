@@ -9,7 +9,7 @@ import pytest
 
 import fitd
 from fitd.batch.arguments import batch_request
-from fitd.batch.result import COLUMNS, BatchResult
+from fitd.batch.result import COLUMNS
 from fitd.client import JobCancelled, JobFailed, JobNotFound
 from fitd.errors import LimitExceeded
 from fitd.v1 import batch_pb2
@@ -126,9 +126,10 @@ def test_any_range_of_results_can_be_read_in_small_responses(service, client):
     assert whole.covariance.nbytes > 3 * (4 << 20)
     for first, fits, end in (1234, 0, 20_000), (5, 3, 8), (19_999, 9, 20_000):
         replies = service.stub.ReadBatchResults(pb.ReadBatchResultsRequest(id=job.id, first_fit=first, fits=fits))
-        assert content(BatchResult.joined([get_results(reply.results) for reply in replies])) == content(
-            whole[first:end]
-        )
+        parts = [get_results(reply.results) for reply in replies]
+        for name in COLUMNS:
+            joined = np.concatenate([getattr(part, name) for part in parts])
+            np.testing.assert_array_equal(joined, getattr(whole, name)[first:end], strict=True)
 
 
 def rows_message(fits=1, **block):
