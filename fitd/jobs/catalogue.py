@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from sqlalchemy import bindparam, func, select
 
@@ -21,6 +21,19 @@ _NAMED = models.c.name == bindparam("name")
 _LATEST = select(func.max(models.c.version)).where(_NAMED)
 
 
+class _Latest(Registry):
+    """For an unknown name, it offers stored models too."""
+
+    def __init__(self, lookup: Callable[[str], Model | None], names: Callable[[], list[str]]) -> None:
+        super().__init__(lookup)
+        self._names = names
+
+    def get(self, name: str, field: str = "model") -> Model:
+        if (found := self.find(name)) is None:
+            raise UnknownModel(f"{field}: there is no model {name[:80]!r}; {suggest(name, self._names())}", field)
+        return found
+
+
 class Catalogue:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database = database
@@ -30,7 +43,7 @@ class Catalogue:
         for path in settings.models:
             self._loaded.load_file(path)
         self._stored = functools.lru_cache(1024)(self._read)  # a version never changes
-        self.latest = self._loaded.with_lookup(self._latest)
+        self.latest = _Latest(self._loaded.with_lookup(self._latest).find, self.names)
 
     def pinned(self, versions: Mapping[str, int]) -> Registry:
         """The models as they were when a job was accepted."""
@@ -49,12 +62,7 @@ class Catalogue:
         return sorted({*stored, *(model.name for model in self._loaded.models())})
 
     def get(self, name: str, version: int = 0) -> Model:
-        try:
-            model = self.latest.get(name)
-        except UnknownModel:
-            raise UnknownModel(
-                f"name: there is no model {name[:80]!r}; {suggest(name, self.names())}", "name"
-            ) from None
+        model = self.latest.get(name, "name")
         return model if version in (0, model.version) else self._stored(name, version)
 
     def register(self, owner: str, message: model_pb2.Model) -> Model:

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, Connection, Double, Engine, Table, create_engine, event, exc, make_url
@@ -48,12 +49,15 @@ class Database:
 
     def __init__(self, url: str) -> None:
         address = _parsed(url)
+        self.name = address.set(query={}).render_as_string().replace("+psycopg", "", 1)  # without any password
         self.is_sqlite = address.get_backend_name() == "sqlite"
         self._engine = _sqlite_engine(address) if self.is_sqlite else _postgresql_engine(address)
         self._driver = self._engine.dialect.loaded_dbapi
         self._last_outage = -math.inf
         if self.is_sqlite:
             try:
+                with suppress(FileExistsError):  # SQLite would let all read it, and gives its journal the same mode
+                    Path(str(address.database)).touch(0o600, exist_ok=False)
                 self._writer = WriterLock(f"{address.database}.lock")
             except OSError as error:
                 raise FitdError(f"cannot open the database {address.database}: {error.strerror}") from None
@@ -61,7 +65,7 @@ class Database:
             with self.write() as connection:
                 migrations.upgrade(connection)
         except exc.DatabaseError as error:
-            raise FitdError(f"cannot use the database {address}: {error.orig}") from None
+            raise FitdError(f"cannot use the database {self.name}: {error.orig}") from None
 
     def close(self) -> None:
         self._engine.dispose()
@@ -136,6 +140,8 @@ def _parsed(url: str) -> URL:
         pass
     else:
         if address.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
+            if url.count("@") > 1:  # the end of a password would be taken for the host, and be named in errors
+                raise FitdError("the database's URL has more than one @; in a password, write @ as %40 and % as %25")
             return address.set(drivername="postgresql+psycopg")
         if address.drivername == "sqlite" and address.database not in (None, "", ":memory:"):
             return address
@@ -145,7 +151,7 @@ def _parsed(url: str) -> URL:
 def _sqlite_engine(address: URL) -> Engine:
     driver = {"isolation_level": "IMMEDIATE", "timeout": PATIENCE_SECONDS}
     # The connection used last has the warmest page cache.
-    engine = create_engine(address, connect_args=driver, pool_size=8, max_overflow=8, pool_use_lifo=True)
+    engine = _engine(address, driver, pool_size=8, max_overflow=8, pool_use_lifo=True)
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:
@@ -164,4 +170,9 @@ def _postgresql_engine(address: URL) -> Engine:
         "options": f"-c idle_in_transaction_session_timeout={PATIENCE_SECONDS * 1000}",
     }
     driver = {key: value for key, value in driver.items() if key not in address.query}
-    return create_engine(address, connect_args=driver, pool_size=10, max_overflow=6, pool_timeout=PATIENCE_SECONDS)
+    return _engine(address, driver, pool_size=10, max_overflow=6)
+
+
+def _engine(address: URL, driver: dict[str, Any], **pool: Any) -> Engine:
+    """Its errors leave out a statement's values, which are users' data."""
+    return create_engine(address, connect_args=driver, hide_parameters=True, pool_timeout=PATIENCE_SECONDS, **pool)

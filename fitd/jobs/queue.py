@@ -16,14 +16,13 @@ from queue import SimpleQueue
 from typing import Any
 
 import redis
-from celery import Celery
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from fitd.errors import FitdError
+from fitd.jobs.broker import broker_options
 
 WAKE = "fitd.wake"
-_QUEUE = "fitd"
+WAKE_QUEUE = "fitd"
 _CHANNEL = "fitd.jobs"
 _TIMEOUT_SECONDS = 2
 _RETRY_SECONDS = 0.25
@@ -40,32 +39,12 @@ _WAKE_MESSAGE = json.dumps(
         "headers": {"lang": "py", "task": WAKE, "id": "<id>", "ignore_result": True},
         "properties": {
             "body_encoding": "base64",
-            "delivery_info": {"exchange": "", "routing_key": _QUEUE},
+            "delivery_info": {"exchange": "", "routing_key": WAKE_QUEUE},
             "delivery_tag": "<id>",
         },
     }
 )
 _log = logging.getLogger(__name__)
-
-
-def celery_app(url: str) -> Celery:
-    app = Celery("fitd", set_as_current=False)
-    app.conf.update(
-        broker_url=url.replace("unix://", "redis+socket://", 1),
-        broker_connection_retry_on_startup=True,
-        broker_connection_max_retries=None,
-        broker_channel_error_retry=True,
-        # A wake-up is not worth redelivering, and without a timeout a silent broker blocks for ever.
-        broker_transport_options={"ack_emulation": False, "socket_timeout": 5, "socket_connect_timeout": 5},
-        accept_content=["json"],
-        task_default_queue=_QUEUE,
-        task_ignore_result=True,
-        task_publish_retry=False,
-        worker_disable_prefetch=True,  # a busy worker must leave wake-ups to idle ones
-        worker_disable_rate_limits=True,
-        worker_enable_remote_control=False,
-    )
-    return app
 
 
 class Queue:
@@ -75,18 +54,13 @@ class Queue:
     """
 
     def __init__(self, url: str) -> None:
-        try:
-            self._redis = redis.Redis.from_url(
-                url,
-                socket_timeout=_TIMEOUT_SECONDS,
-                socket_connect_timeout=_TIMEOUT_SECONDS,
-                retry=Retry(NoBackoff(), 1),
-            )
-        except ValueError:
-            raise FitdError(
-                "the broker must be given as redis://HOST:PORT/NUMBER, rediss://... or unix:///SOCKET"
-            ) from None
-        self.app = celery_app(url)
+        pool = redis.ConnectionPool(
+            socket_timeout=_TIMEOUT_SECONDS,
+            socket_connect_timeout=_TIMEOUT_SECONDS,
+            retry=Retry(NoBackoff(), 1),
+            **broker_options(url),
+        )
+        self._redis = redis.Redis(connection_pool=pool)
         self.is_listening = False
         self._outbox: SimpleQueue[tuple[Any, ...] | threading.Event] = SimpleQueue()
         self._line: Any = None  # a connection that the thread has opened, and callers use
@@ -96,7 +70,7 @@ class Queue:
     def wake(self, workers: int = 1) -> None:
         """Have up to so many idle workers look for a task."""
         messages = (_WAKE_MESSAGE.replace("<id>", os.urandom(16).hex()) for _ in range(min(workers, _MOST_WAKES)))
-        self._send("EVAL", _PUSH_IF_EMPTY, 1, _QUEUE, *messages)
+        self._send("EVAL", _PUSH_IF_EMPTY, 1, WAKE_QUEUE, *messages)
 
     def announce(self, job_id: str) -> None:
         """Tell those who watch a job that it has changed."""
@@ -154,15 +128,16 @@ class Queue:
             self._line = line
 
     def _listen_forever(self, on_change: Callable[[str | None], None]) -> None:
+        has_warned = False
         while True:
             try:
                 with self._redis.pubsub() as subscription:
                     subscription.subscribe(_CHANNEL)
                     self._relay(subscription, on_change)
             except (redis.RedisError, OSError) as error:
-                if self.is_listening:
+                if self.is_listening or not has_warned:
                     _log.warning("the broker is unreachable; jobs go on, by polling: %s", error)
-                self.is_listening = False
+                self.is_listening, has_warned = False, True
                 time.sleep(_RETRY_SECONDS)
 
     def _relay(self, subscription: redis.client.PubSub, on_change: Callable[[str | None], None]) -> None:

@@ -36,6 +36,7 @@ class Settings:
     max_queued: int = _setting(1_000_000, "server", "Tasks that may wait; past it, submissions are told to retry.")
     max_message_bytes: int = _setting(512 << 20, "server", "Bytes in one request.", least=1024, most=900 << 20)
     max_watches: int = _setting(1000, "server", "Calls of Fit and WatchJob that may wait at once.", least=1)
+    max_transfers: int = _setting(200, "server", "Uploads of batches and downloads that may be open at once.", least=1)
     workers: int = _setting(0, "worker", "Worker processes; 0 starts one for each core.", least=0, most=1024)
     max_run_seconds: float = _setting(
         86400.0, "worker", "Time for one attempt at a fit; past it, the job fails.", least=0.1

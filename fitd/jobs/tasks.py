@@ -182,7 +182,7 @@ class Tasks:
             silent = connection.execute(some.where(_RUNNING, tasks.c.lease_end < NOW)).all() if self._settled() else []
             changed = [_requeue(connection, tally, task, "its worker stopped answering") for task in silent]
             late = connection.execute(some.where(tasks.c.deadline < NOW)).all()
-            for seq, is_chunk in {(task.job_seq, task.is_chunk) for task in late}:
+            for seq, is_chunk in sorted({(task.job_seq, task.is_chunk) for task in late}):
                 changed.append(_fail(connection, tally, seq, LATE_BATCH if is_chunk else MISSED_DEADLINE))
             connection.execute(delete(workers).where(workers.c.lease_end < NOW))
         return [job for job in changed if job]

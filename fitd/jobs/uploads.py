@@ -83,9 +83,9 @@ class Uploads:
 
     def renew(self) -> None:
         """Keep the uploads whose clients are slow."""
-        for seq in self._open.copy():
+        if rows := [{"job": seq, "seconds": self._lease_seconds} for seq in self._open.copy()]:
             with self._database.write(durable=False) as connection:
-                _RENEW.run(connection, job=seq, seconds=self._lease_seconds)
+                _RENEW.run_many(connection, rows)
 
     def purge_some(self) -> bool:
         """Remove a little of a broken upload or a deleted batch. False if there is none."""

@@ -31,7 +31,7 @@ class ServiceUnavailable(ServiceError):
 
 
 class ServiceBusy(ServiceError):
-    """The queue is full, or too many calls are waiting."""
+    """The queue is full, or too many watches or transfers are open."""
 
     default_reason = "QUEUE_FULL"
 
@@ -74,6 +74,7 @@ REASONS: dict[str, tuple[type[InvalidRequest] | type[ServiceError], grpc.StatusC
     "NO_RESULT": (ServiceError, _Code.FAILED_PRECONDITION),
     "QUEUE_FULL": (ServiceBusy, _Code.RESOURCE_EXHAUSTED),
     "TOO_MANY_WATCHES": (ServiceBusy, _Code.RESOURCE_EXHAUSTED),
+    "TOO_MANY_TRANSFERS": (ServiceBusy, _Code.RESOURCE_EXHAUSTED),
     "UNAVAILABLE": (ServiceUnavailable, _Code.UNAVAILABLE),
     "JOB_CANCELLED": (JobCancelled, _Code.ABORTED),
     "MODEL_ERROR": (JobFailed, _Code.ABORTED),

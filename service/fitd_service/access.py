@@ -18,7 +18,7 @@ from fitd.wire.errors import AccessDenied
 from fitd_service.interceptors import Interceptor
 
 _TRUST_SECONDS = 1.0  # for which an answer of the database is reused; a revocation takes this long
-owner: ContextVar[str] = ContextVar("owner")
+owner: ContextVar[str] = ContextVar("owner")  # gRPC runs each call, with its streamed answer, in a new context
 
 
 class _Caller(NamedTuple):
@@ -63,6 +63,8 @@ class Access(Interceptor):
         until, caller = self._known.get(digest, (0.0, None))
         if scheme.lower() != "bearer" or caller is None or now > until:
             token = self._tokens.find(digest) if scheme.lower() == "bearer" else None
+            if token is None and not self._tokens.exist():  # letting it in would show its jobs to all
+                raise AccessDenied("this service has no tokens; call without one, or run `fitd token create` there")
             if token is None:
                 raise AccessDenied("the token is unknown, expired or revoked")
             caller = _Caller(token.owner, REGISTER_MODELS in token.rights)

@@ -53,7 +53,7 @@ class FitService(FitServiceServicer):
 
     def Fit(self, request: pb.FitRequest, context: ServicerContext) -> pb.FitResponse:
         id = new_id()
-        with self.watchers.place(), closing(self.watchers.changes(id, context)) as changes:
+        with closing(self.watchers.changes(id, context)) as changes:
             next(changes, None)  # watching from before the job exists spares reading it before it has changed
             job = self.admission.submit(owner.get(), request.spec, request.job_options, id)
             for _ in changes if job.id == id else self.watchers.changes(job.id, context):
@@ -81,14 +81,13 @@ class FitService(FitServiceServicer):
 
     def WatchJob(self, request: pb.WatchJobRequest, context: ServicerContext) -> Iterator[pb.WatchJobResponse]:
         most, last = _NO_RESULT if request.omit_result else MAX_BODY_BYTES, None
-        with self.watchers.place():
-            for _ in self.watchers.changes(request.id, context):
-                job, result = self.store.get_with_result(owner.get(), request.id, most)
-                if job != last:
-                    yield job_response(pb.WatchJobResponse, job, result)
-                if job.done:
-                    return
-                last = job
+        for _ in self.watchers.changes(request.id, context):
+            job, result = self.store.get_with_result(owner.get(), request.id, most)
+            if job != last:
+                yield job_response(pb.WatchJobResponse, job, result)
+            if job.done:
+                return
+            last = job
 
     def ListJobs(self, request: pb.ListJobsRequest, context: ServicerContext) -> pb.ListJobsResponse:
         check_names(request.request_id, request.labels)

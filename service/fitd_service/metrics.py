@@ -17,8 +17,8 @@ from fitd.jobs.states import UNFINISHED, State
 from fitd.jobs.tasks import Tasks
 from fitd.result import JACOBIAN_KINDS
 from fitd.wire.errors import ServiceUnavailable
+from fitd_service.places import Places
 from fitd_service.sweeper import Sweeper
-from fitd_service.watching import Watchers
 
 
 @dataclass(eq=False)
@@ -26,12 +26,12 @@ class ServiceCollector(Collector):
     tasks: Tasks
     counters: Counters
     queue: Queue
-    watchers: Watchers
+    watches: Places
     sweeper: Sweeper
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("fitd_broker_up", "Whether this server reaches the broker.", self.queue.is_listening)
-        yield GaugeMetricFamily("fitd_watches", "Calls that wait at this server.", self.watchers.count)
+        yield GaugeMetricFamily("fitd_watches", "Calls that wait at this server.", self.watches.taken)
         try:
             backlog, totals = self.tasks.backlog(), self.counters.totals()
         except ServiceUnavailable:

@@ -29,11 +29,12 @@ from fitd_service.backpressure import Backpressure
 from fitd_service.batches import Batches
 from fitd_service.handlers import FitService
 from fitd_service.metrics import ServiceCollector
+from fitd_service.places import LongCalls
 from fitd_service.sweeper import SWEEP_SECONDS, Sweeper
 from fitd_service.watching import Watchers
 
 _SERVICE = service_pb2.DESCRIPTOR.services_by_name["FitService"].full_name
-_SPARE_THREADS = 32  # for calls that do not wait, when every place to wait in is taken
+_SPARE_THREADS = 32  # for short calls, when every place for a long one is taken
 _GRACE_SECONDS = 3
 
 
@@ -41,19 +42,21 @@ def run(settings: Settings) -> None:
     """Serve until SIGTERM."""
     database, queue = Database(settings.database), Queue(settings.broker)
     store, tasks, counters = Store(database), Tasks(database), Counters(database)
-    catalogue, watchers = Catalogue(database, settings), Watchers(settings.max_watches, settings.poll_seconds)
+    catalogue, watchers = Catalogue(database, settings), Watchers(settings.poll_seconds)
     uploads, backpressure = Uploads(database), Backpressure(tasks, settings.max_queued)
     admission = Admission(store, queue, catalogue, backpressure, settings.limits)
     batches = Batches(store, uploads, queue, catalogue, backpressure, settings.limits)
     sweeper = Sweeper(store, tasks, uploads, queue, settings.retention_days)
+    long_calls = LongCalls(settings.max_watches, settings.max_transfers)
     queue.listen(watchers.notify)
 
     prometheus_client.disable_created_metrics()
     registry = prometheus_client.CollectorRegistry()
-    registry.register(ServiceCollector(tasks, counters, queue, watchers, sweeper))
+    registry.register(ServiceCollector(tasks, counters, queue, long_calls.watches, sweeper))
     prometheus_client.ProcessCollector(registry=registry)
 
-    server, checks = _grpc_server(settings, registry, Tokens(database)), health.HealthServicer()
+    around = [interceptors.Metrics(registry), interceptors.Errors(), Access(Tokens(database), settings), long_calls]
+    server, checks = _grpc_server(settings, *around), health.HealthServicer()
     service = FitService(admission, batches, store, tasks, counters, catalogue, queue, watchers)
     service_pb2_grpc.add_FitServiceServicer_to_server(service, server)
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
@@ -78,10 +81,10 @@ def run(settings: Settings) -> None:
         server.stop(_GRACE_SECONDS).wait()
 
 
-def _grpc_server(settings: Settings, registry: prometheus_client.CollectorRegistry, tokens: Tokens) -> grpc.Server:
+def _grpc_server(settings: Settings, *around: grpc.ServerInterceptor) -> grpc.Server:
     server = grpc.server(
-        ThreadPoolExecutor(settings.max_watches + _SPARE_THREADS, "rpc"),
-        interceptors=[interceptors.Metrics(registry), interceptors.Errors(), Access(tokens, settings)],
+        ThreadPoolExecutor(settings.max_watches + settings.max_transfers + _SPARE_THREADS, "rpc"),
+        interceptors=list(around),
         options=[
             ("grpc.so_reuseport", 0),  # or a second server would silently share the port
             ("grpc.max_receive_message_length", settings.max_message_bytes),

@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from collections.abc import Generator
 
 import grpc
 
-from fitd.wire.errors import ServiceBusy, ServiceUnavailable
+from fitd.wire.errors import ServiceUnavailable
 
 
 class Watchers:
-    """The calls that wait. Their number is bounded, so that they never take every thread of the server."""
+    """The calls that wait."""
 
-    def __init__(self, most: int, poll_seconds: float) -> None:
-        self._most = most
+    def __init__(self, poll_seconds: float) -> None:
         self._poll_seconds = poll_seconds
         self._lock = threading.Lock()
         self._waiting: dict[str, set[threading.Event]] = {}
         self._closed = False
-        self.count = 0
 
     def notify(self, job_id: str | None) -> None:
         """Wake the calls that wait for one job, or for any."""
@@ -33,20 +30,6 @@ class Watchers:
         """Send every waiting call away, to try again at another server or after a restart."""
         self._closed = True
         self.notify(None)
-
-    @contextmanager
-    def place(self) -> Iterator[None]:
-        """Hold one of the places to wait in."""
-        with self._lock:
-            if self.count >= self._most:
-                message = f"too many calls are waiting: the limit is max_watches = {self._most}"
-                raise ServiceBusy(message, "TOO_MANY_WATCHES", retry_delay=0.5)
-            self.count += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self.count -= 1
 
     def changes(self, job_id: str, context: grpc.ServicerContext) -> Generator[None, None, None]:
         """Yields at once, and again whenever the job may have changed, until the caller is gone."""

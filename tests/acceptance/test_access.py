@@ -2,10 +2,15 @@
 
 import datetime
 import shutil
+import socket
+import ssl
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import grpc
 import pytest
+from click.testing import CliRunner
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
@@ -13,7 +18,10 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import fitd
 from fitd.client import AccessDenied, JobNotFound, ServiceBusy, ServiceUnavailable
+from fitd.jobs.queue import Queue
 from fitd.v1 import service_pb2
+from fitd_cli.commands.administration import token
+from fitd_workers.app import celery_app
 from tests.harness.fits import bits, decay
 from tests.harness.service import FITD, FREE_PORTS, serve, wait_for
 
@@ -37,7 +45,7 @@ def is_refused(call, kind=AccessDenied):
 def test_tokens_keep_owners_apart(tmp_path):
     secrets = [new_token(tmp_path, "raman"), new_token(tmp_path, "nmr", "--register-models")]
     with serve(tmp_path, "--log-level=debug") as service:
-        raman, nmr, wrong = (fitd.Client(service.address, token) for token in (*secrets, secrets[0] + "x"))
+        raman, nmr, wrong = (fitd.Client(service.address, secret) for secret in (*secrets, secrets[0] + "x"))
         assert is_refused(service.client.status) and is_refused(lambda: wrong.fit(**decay()))
         for method in service_pb2.DESCRIPTOR.services_by_name["FitService"].methods:
             with pytest.raises(grpc.RpcError) as refusal:
@@ -54,6 +62,11 @@ def test_tokens_keep_owners_apart(tmp_path):
             is_refused(lambda: raman.register_model("line", "a*x")) and nmr.register_model("line", "a*x").version == 1
         )
 
+        with ThreadPoolExecutor(8) as pool:  # streamed and plain answers of both owners share the server's threads
+            turns = [(raman, own), (nmr, other)] * 40
+            seen = pool.map(lambda turn: (turn[0].job(turn[1].id).result().n_points, len([*turn[0].jobs()])), turns)
+            assert list(seen) == [(40, 1), (9, 1)] * 40
+
         listing = command(tmp_path, "token", "list").stdout
         for line in listing.splitlines():
             assert command(tmp_path, "token", "revoke", line.split()[0]).returncode == 0
@@ -65,6 +78,19 @@ def test_tokens_keep_owners_apart(tmp_path):
             client.close()
     kept = listing.encode() + b"".join(path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())
     assert not any(secret.encode() in kept for secret in secrets)
+
+
+def test_a_token_is_refused_by_a_service_that_has_none(service):
+    with fitd.Client(service.address, "fitd_other") as client, pytest.raises(AccessDenied, match="has no tokens"):
+        client.status()
+
+
+def test_the_token_command_works_on_the_store_that_was_named(tmp_path):
+    run, flag = CliRunner(env={"FITD_DATABASE": f"sqlite:///{tmp_path}/other.db"}).invoke, f"--data-dir={tmp_path}/data"
+    assert "holds no store" in str(run(token, ["list", flag]).exception)
+    assert list(tmp_path.iterdir()) == []
+    assert "data/fitd.db" in run(token, ["create", "raman", flag]).stderr
+    assert ("raman" in run(token, ["list", flag]).stdout, run(token, ["list"]).stdout) == (True, "")
 
 
 def test_an_open_service_is_not_bound_beyond_loopback(tmp_path):
@@ -114,6 +140,23 @@ def test_tls(tmp_path, mutual):
             assert is_refused(lambda: as_client("", fitd.Client.status), ServiceUnavailable)
             assert is_refused(lambda: as_client("stranger", fitd.Client.status), ServiceUnavailable)
             assert [as_client(name, lambda client: len([*client.jobs()])) for name in ("raman", "nmr")] == [1, 0]
+
+
+@pytest.mark.parametrize("trusted", [False, True])
+@pytest.mark.parametrize("part", ["server", "worker"])
+def test_only_a_broker_with_a_trusted_certificate_is_spoken_to(tmp_path, part, trusted):
+    certify(tmp_path, "localhost")
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "localhost.pem", tmp_path / "localhost.key")
+    with ThreadPoolExecutor(1) as pool, socket.create_server(("127.0.0.1", 0)) as listener:
+        url = f"rediss://:secret@localhost:{listener.getsockname()[1]}/0"
+        url += f"?ssl_ca_certs={tmp_path}/localhost.pem" * trusted
+        pool.submit(Queue(url).wake if part == "server" else celery_app(url).connection_for_read().connect)
+        listener.settimeout(60)
+        heard = b""
+        with suppress(ssl.SSLError, ConnectionError), context.wrap_socket(listener.accept()[0], True) as link:
+            heard = link.recv(4096)
+    assert (b"secret" in heard) == trusted
 
 
 def test_a_key_that_is_not_the_certificates_is_named(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from fitd.jobs.counters import COUNTERS, HISTOGRAMS
 from fitd_cli.main import main
 from tests.harness.fits import decay
-from tests.harness.service import FITD, FREE_PORTS, Service, serve
+from tests.harness.service import FITD, FREE_PORTS, Service, serve, wait_for
 
 ROOT = Path(__file__).parents[2]
 
@@ -57,6 +57,12 @@ def test_a_folder_or_a_port_in_use_is_refused(service, tmp_path):
     assert "choose another --port" in refusal("serve", "--data-dir", tmp_path, *FREE_PORTS, "--port", port)
 
 
+def test_a_folder_of_all_users_is_not_made_private(tmp_path):
+    tmp_path.chmod(0o1777)
+    assert "shared by all users" in refusal("serve", "--data-dir", tmp_path, *FREE_PORTS)
+    assert tmp_path.stat().st_mode & 0o7777 == 0o1777
+
+
 def test_a_broken_models_file_stops_the_start(tmp_path):
     (tmp_path / "models.py").write_text("import no_such_module\n")
     assert "no_such_module" in refusal("serve", "--data-dir", tmp_path, *FREE_PORTS, "--models", tmp_path / "models.py")
@@ -66,6 +72,7 @@ def test_a_long_odd_folder_works_and_is_private(tmp_path):
     folder = tmp_path / ("a long name?" + "x" * 120)
     with serve(folder) as service:
         assert service.client.fit(**decay()).converged
+        assert [path.name for path in (folder / "data").iterdir() if path.stat().st_mode & 0o077] == []
     assert os.stat(folder / "data").st_mode & 0o777 == 0o700
     assert (folder / "data" / "fitd.db").exists()
 
@@ -78,3 +85,4 @@ def test_a_server_and_a_worker_run_apart_without_a_broker(tmp_path, database_url
         with Service(tmp_path, "worker", *outside, "--workers=1"):
             assert job.result(60).converged
             assert server.client.status().workers == 1
+        wait_for(lambda: any("broker is unreachable" in line["message"] for line in server.logs()))

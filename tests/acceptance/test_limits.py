@@ -1,6 +1,7 @@
 """Requests past each default limit, sent to a server that has little memory and processor time to refuse them in."""
 
 import sys
+import threading
 
 import numpy as np
 import psutil
@@ -10,7 +11,7 @@ import fitd
 from fitd.client import ServiceBusy
 from fitd.errors import LimitExceeded
 from tests.harness.fits import decay
-from tests.harness.service import serve
+from tests.harness.service import serve, wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux can cap another process")
 
@@ -41,7 +42,8 @@ PAST = {
 
 @pytest.fixture(scope="module")
 def capped(tmp_path_factory):
-    with serve(tmp_path_factory.mktemp("capped"), f"--max-message-bytes={16 << 20}", "--max-watches=1") as service:
+    flags = f"--max-message-bytes={16 << 20}", "--max-watches=1", "--max-transfers=2"
+    with serve(tmp_path_factory.mktemp("capped"), *flags) as service:
         [server] = service.parts("server")
         server.rlimit(psutil.RLIMIT_DATA, (server.memory_info().data + (500 << 20),) * 2)
         server.rlimit(psutil.RLIMIT_CPU, (int(sum(server.cpu_times()[:2])) + 20,) * 2)
@@ -68,3 +70,24 @@ def test_one_watch_too_many_is_told_to_retry(capped):
             next(client.job(job.id).watch())
         first.close()
     assert refusal.value.retry_delay > 0
+
+
+def test_silent_uploads_hold_up_no_other_call(capped):
+    over, batch = threading.Event(), decay() | {"y": decay()["y"][None]}
+
+    def silence():
+        over.wait(90)
+        yield from ()
+
+    calls = [capped.stub.SubmitBatch.future(silence()) for _ in range(50)]  # more than the server has threads
+    try:
+        wait_for(lambda: sum(call.done() for call in calls) == 48, 30)
+        assert capped.client.fit(**decay(), timeout=60).converged
+        assert capped.is_serving()
+        with fitd.Client(capped.address, retry_seconds=0) as client, pytest.raises(ServiceBusy, match="max_transfers"):
+            client.submit_batch(**batch)
+    finally:
+        for call in calls:
+            call.cancel()
+        over.set()
+    assert capped.client.fit_batch(**batch, timeout=60).converged.all()

@@ -82,6 +82,8 @@ def test_a_deadline_fails_a_waiting_job_and_stops_a_running_one(service, client)
     with service.occupied() as blocker, pytest.raises(JobFailed, match="deadline"):
         client.fit(**decay(deadline=0), timeout=60)
     blocker.result(60)
+    with pytest.raises(JobFailed, match="deadline"):  # an idle worker does not start it either
+        client.fit(**decay(deadline=-60), timeout=60)
     with service.signal("slow"):
         result = client.fit(**traced(deadline=2), timeout=60)
     assert (result.converged, result.stop_reason) == (False, "time_limit")
@@ -97,6 +99,8 @@ def test_data_and_results_past_the_message_limit_come_in_pieces(client):
 def test_a_job_keeps_the_version_of_its_model(service, client):
     assert client.register_model("lab_decay", "a*exp(-k*x)").version == 1
     assert client.register_model("lab_decay", "a*exp(-k*x)").version == 1
+    with pytest.raises(fitd.InvalidRequest, match="did you mean 'lab_decay'"):
+        client.submit(**decay("lab_decoy"))
     with service.occupied():
         earlier = client.submit(**decay("lab_decay"))
         assert client.register_model("lab_decay", "2*a*exp(-k*x)", bounds={"k": (0, None)}).version == 2

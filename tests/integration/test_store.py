@@ -1,5 +1,6 @@
+import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 from sqlalchemy import func, select
@@ -45,6 +46,11 @@ def success(result=b"result"):
 def purge(uploads):
     while uploads.purge_some():
         pass
+
+
+def filled_tables(database):
+    with database.read() as connection:
+        return [t.name for t in schema.metadata.sorted_tables if connection.scalar(select(func.count()).select_from(t))]
 
 
 def test_tasks_are_claimed_by_priority_and_then_by_age(store, tasks):
@@ -122,11 +128,7 @@ def test_deleting_leaves_no_row(database, store, tasks):
     tasks.report(tasks.finish(tasks.claim(), success(), claim_next=True), b"", b"checkpoint")
     for job in jobs:
         store.delete("", job.id)
-    with database.read() as connection:
-        filled = [
-            t.name for t in schema.metadata.sorted_tables if connection.scalar(select(func.count()).select_from(t))
-        ]
-    assert filled == ["counters"]
+    assert filled_tables(database) == ["counters"]
 
 
 def test_sqlite_neither_scans_nor_sorts_to_list_or_to_claim(tmp_path):
@@ -214,3 +216,60 @@ def test_an_upload_that_was_swept_is_not_accepted(database):
         purge(uploads)
         with pytest.raises(ServiceUnavailable, match="send it again"):
             uploads.accept(upload, b"digest", False)
+
+
+def test_retention_takes_only_jobs_that_ended_long_enough_ago(database, store, tasks):
+    named = PLAIN._replace(request_id="1", labels={"a": "b"})
+    ended = [store.submit(PLAIN), uploaded(database, 20, named)]
+    while claim := tasks.claim():
+        tasks.finish(claim, success()._replace(fits=2 if claim.is_chunk else 1))
+    ended.append(store.cancel("", uploaded(database, 3).id))
+    unfinished, _ = [uploaded(database, 3), store.submit(PLAIN), store.submit(PLAIN)], tasks.claim()
+    assert not store.expire_some(3600)
+    assert len(store.page("", 9)) == 6
+    uploads = Uploads(database)
+    with uploads.begin(named) as arriving:
+        uploads.add(arriving, Chunk(2, b"rows"))
+        assert [store.expire_some(-1), store.expire_some(-1)] == [True, False]
+        uploads.renew()
+        purge(uploads)
+        unfinished.append(uploads.accept(arriving, b"other", False))
+    assert [job.id for job in store.page("", 9)] == [job.id for job in reversed(unfinished)]
+    with database.read() as connection:
+        assert set(connection.scalars(select(schema.payloads.c.job_seq))) == {job.seq for job in unfinished}
+        assert connection.scalar(select(func.count()).select_from(schema.results)) == 0
+
+
+def test_retention_deletion_sweepers_and_workers_race_without_a_deadlock(database, store, tasks):
+    late = PLAIN._replace(deadline=1.0)
+    jobs = [uploaded(database, 6, kind) if i % 2 else store.submit(kind) for i in range(20) for kind in (PLAIN, late)]
+    over = threading.Event()
+
+    def work():
+        claim = tasks.claim()
+        while claim:
+            claim = tasks.finish(claim, success()._replace(fits=2 if claim.is_chunk else 1), claim_next=True)
+
+    def delete():
+        for job in jobs[::3]:
+            with suppress(JobNotFound):
+                store.delete("", job.id)
+
+    def sweep():
+        uploads = Uploads(database)
+        while True:
+            is_last = over.is_set()
+            if not any([tasks.sweep(), store.expire_some(-1), uploads.purge_some()]) and is_last:
+                return
+
+    with ThreadPoolExecutor(6) as pool:
+        sweepers = [pool.submit(sweep) for _ in range(2)]
+        try:
+            list(pool.map(lambda part: part(), [work, work, delete, delete]))
+            work()
+        finally:
+            over.set()
+        for sweeper in sweepers:
+            sweeper.result()
+    assert filled_tables(database) == ["counters"]
+    assert sum(total.value for total in Counters(database).totals() if total.name == "fitd_jobs_total") == len(jobs)

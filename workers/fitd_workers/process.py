@@ -14,6 +14,7 @@ from fitd.jobs.database import Database
 from fitd.jobs.queue import WAKE, Queue
 from fitd.jobs.settings import Settings
 from fitd.jobs.tasks import Tasks
+from fitd_workers.app import celery_app
 from fitd_workers.runner import Runner
 from fitd_workers.slot import Slot
 
@@ -26,9 +27,9 @@ def run(settings: Settings, slot: Slot) -> None:
     database, queue, stopping = Database(settings.database), Queue(settings.broker), threading.Event()
     runner = Runner(Tasks(database, name), queue, Catalogue(database, settings), settings.limits, slot, stopping)
     engine.warm_up(_log.info)
-    busy = threading.Lock()
+    app, busy = celery_app(settings.broker), threading.Lock()
 
-    @queue.app.task(name=WAKE)
+    @app.task(name=WAKE)
     def wake() -> None:
         if busy.locked():  # with a task that polling found; the wake-up is of more use to another worker
             queue.wake()
@@ -50,7 +51,7 @@ def run(settings: Settings, slot: Slot) -> None:
             _log.exception("the worker failed")
             os._exit(1)
 
-    worker = queue.app.WorkController(
+    worker = app.WorkController(
         hostname=name, pool_cls="solo", concurrency=1, without_heartbeat=True, without_gossip=True, without_mingle=True
     )
     signal.signal(signal.SIGTERM, lambda *_: stopping.set())

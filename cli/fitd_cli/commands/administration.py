@@ -22,14 +22,26 @@ _DATA_DIR = flag(
 _DATABASE = flag("--database", metavar="URL", help="In place of --data-dir: that of `fitd server`.")
 
 
+def _store_in(data_dir: Path) -> Path:
+    if not (store := data_dir / "fitd.db").is_file():
+        raise FitdError(f"{data_dir} holds no store; name the folder of `fitd serve` with --data-dir")
+    return store
+
+
 @contextmanager
-def _tokens(data_dir: Path, database: str | None) -> Iterator[Any]:
+def _tokens(data_dir: Path, database: str | None, *, may_be_new: bool = False) -> Iterator[tuple[Any, str]]:
+    """The tokens, and the name of their database. A flag outranks the other's variable."""
     from fitd.jobs.database import Database
     from fitd.jobs.tokens import Tokens
     from fitd_cli.serving import folder
 
-    with closing(Database(database or folder.database_url(data_dir))) as opened:
-        yield Tokens(opened)
+    source, typed = click.get_current_context().get_parameter_source, click.core.ParameterSource.COMMANDLINE
+    if not database or (source("data_dir") is typed and source("database") is not typed):
+        if not may_be_new:
+            _store_in(data_dir)
+        database = folder.database_url(data_dir)
+    with closing(Database(database)) as opened:
+        yield Tokens(opened), opened.name
 
 
 @click.group()
@@ -53,9 +65,9 @@ def create(owner: str, register_models: bool, valid_days: float | None, data_dir
     """
     from fitd.jobs.tokens import REGISTER_MODELS
 
-    with _tokens(data_dir, database) as tokens:
+    with _tokens(data_dir, database, may_be_new=True) as (tokens, place):
         id, secret = tokens.create(owner, [REGISTER_MODELS] * register_models, valid_days and valid_days * 86400)
-    click.echo(f"Token {id} for {owner!r}. Keep it now: it cannot be shown again.", err=True)
+    click.echo(f"Token {id} for {owner!r}, in {place}. Keep it now: it cannot be shown again.", err=True)
     click.echo(secret)
 
 
@@ -64,7 +76,7 @@ def create(owner: str, register_models: bool, valid_days: float | None, data_dir
 @_DATABASE
 def list_tokens(data_dir: Path, database: str | None) -> None:
     """Show each token's id, owner, rights and end."""
-    with _tokens(data_dir, database) as tokens:
+    with _tokens(data_dir, database) as (tokens, _):
         for each in tokens.all():
             end = f"until {datetime.fromtimestamp(each.expire_time):%Y-%m-%d %H:%M}" if each.expire_time else "no end"
             rights = ", ".join(["fit", *each.rights])
@@ -77,7 +89,7 @@ def list_tokens(data_dir: Path, database: str | None) -> None:
 @_DATABASE
 def revoke(id: str, data_dir: Path, database: str | None) -> None:
     """End the token with this ID. Its jobs stay, for another token of the same owner."""
-    with _tokens(data_dir, database) as tokens:
+    with _tokens(data_dir, database) as (tokens, _):
         tokens.revoke(id)
 
 
@@ -89,9 +101,7 @@ def backup(target: Path, data_dir: Path) -> None:
 
     To restore, put the copy in an empty folder under the name fitd.db, and serve that folder.
     """
-    source = data_dir / "fitd.db"
-    if not source.is_file():
-        raise FitdError(f"{data_dir} holds no store; name the folder of `fitd serve` with --data-dir")
+    source = _store_in(data_dir)
     if target.exists():
         raise FitdError(f"{target} exists already; choose a new name")
     try:

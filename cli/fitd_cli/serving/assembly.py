@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 import click
 
 from fitd.jobs import logs
+from fitd.jobs.broker import broker_options
 from fitd.jobs.database import Database
 from fitd.jobs.settings import Settings
 from fitd.jobs.tokens import Tokens
@@ -20,6 +21,7 @@ from fitd_workers.warden import Ward, Warden
 
 def run(settings: Settings, *, broker: bool = False, server: bool = False, workers: bool = False) -> None:
     logs.configure("supervisor", settings.log_level)
+    broker_options(settings.broker)  # refuses a bad URL before any part starts
     stages: list[list[Part]] = []
     news: list[str] = []
     if broker:

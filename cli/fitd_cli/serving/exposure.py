@@ -18,12 +18,13 @@ _log = logging.getLogger(__name__)
 def checked(settings: Settings, has_tokens: bool) -> Settings:
     """Port 0 is settled here, so that a server that is started again comes back at the same address."""
     try:
-        family, _, _, _, (host, *_) = socket.getaddrinfo(settings.host, None, type=socket.SOCK_STREAM)[0]
+        found = socket.getaddrinfo(settings.host, None, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError) as error:
         raise FitdError(f"--host {settings.host!r} is not an address: {error}") from None
     _check_tls(settings)
-    if not ipaddress.ip_address(host).is_loopback:
+    if not all(ipaddress.ip_address(address[0]).is_loopback for *_, address in found):  # gRPC binds them all
         _check_access(settings, has_tokens)
+    family, *_, (host, *_) = found[0]
     with ExitStack() as stack:
         ports = []
         for name, port in ("--port", settings.port), ("--metrics-port", settings.metrics_port):

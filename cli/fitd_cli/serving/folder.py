@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import fcntl
 import re
+import stat
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,6 +21,8 @@ def database_url(folder: Path) -> str:
     """Makes the folder, or makes it private."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if folder.stat().st_mode & stat.S_ISVTX:  # such as /tmp, which root could close to everyone else
+            raise FitdError(f"{folder} is shared by all users; give --data-dir a folder of its own")
         folder.chmod(0o700)
     except OSError as error:
         raise _unusable(folder, error) from None
@@ -32,7 +35,8 @@ def opened(folder: Path) -> Iterator[tuple[str, str]]:
     database, folder = database_url(folder), folder.resolve()
     with ExitStack() as stack:
         try:
-            fcntl.flock(stack.enter_context((folder / "serve.lock").open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            (lock := folder / "serve.lock").touch(0o600)
+            fcntl.flock(stack.enter_context(lock.open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise FitdError(f"another `fitd serve` is using {folder}; stop it, or choose another --data-dir") from None
         except OSError as error:
