@@ -9,6 +9,7 @@ from enum import IntEnum
 import click
 
 from fitd.errors import FitdError, InvalidRequest
+from fitd_cli.syntax import blaming_flag
 from fitd_cli.terminal import tell
 
 
@@ -37,8 +38,14 @@ def code_of(error: BaseException) -> Exit:
     return Exit.FAILED
 
 
+def stops_all(error: BaseException) -> bool:
+    """Whether the other files or jobs of the command would fare no better."""
+    return code_of(error) in (Exit.UNREACHABLE, Exit.DENIED)
+
+
 def complain(message: object) -> None:
-    tell("Error: " + " ".join(str(message).split("\n")))
+    line = " ".join(str(message).split("\n"))
+    tell("Error: " + line.replace(", sent as the header `authorization: Bearer TOKEN`", "; give --token or FITD_TOKEN"))
 
 
 def explain(error: BaseException) -> Exit:
@@ -55,7 +62,7 @@ def explain(error: BaseException) -> Exit:
     elif isinstance(error, click.ClickException):
         complain(error.format_message())
     elif isinstance(error, FitdError):
-        complain(error)
+        complain(blaming_flag(str(error)))
     elif os.environ.get("FITD_TRACEBACK"):
         raise error
     elif isinstance(error, OSError):

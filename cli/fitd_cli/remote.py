@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -50,6 +51,7 @@ def connect(
         raise InvalidRequest("--client-cert and --client-key go together; give both")
     if not server or server.isdecimal() or server.lower().startswith(("http://", "https://", "grpc://")):
         raise InvalidRequest("--server: give HOST:PORT, such as localhost:50051")
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # gRPC would log each failed handshake; the error names the cause
     return fitd.Client(server, token, tls=tls, tls_ca=tls_ca, tls_cert=client_cert, tls_key=client_key)
 
 

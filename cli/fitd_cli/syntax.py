@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
@@ -11,6 +12,12 @@ import click
 from fitd.errors import InvalidRequest
 
 Value = TypeVar("Value")
+
+_ARGUMENT = re.compile(
+    r"^(?:(?:model|start|bounds|fixed|tied|derived|priors|constants|loss|profile|opts|dp|exclude|include|states"
+    r"|tls_ca|tls_cert|tls_key)(?=:)|(?:level|token)(?= (?:is|has) ))"
+)
+_FLAGS = {"include": "range", "states": "state", "tls_cert": "client-cert", "tls_key": "client-key"}
 
 
 class _Line(click.types.StringParamType):
@@ -24,6 +31,11 @@ def repeatable(metavar: str, help: str) -> dict[str, Any]:
 
 def refusal(flag: str, problem: str) -> InvalidRequest:
     return InvalidRequest(f"{flag}: {problem}", flag)
+
+
+def blaming_flag(message: str) -> str:
+    """A message of the library's, with the flag in place of the argument that it begins with."""
+    return _ARGUMENT.sub(lambda found: "--" + _FLAGS.get(found[0], found[0].replace("_", "-")), message)
 
 
 def items(texts: Iterable[str]) -> list[str]:
@@ -90,6 +102,12 @@ def span(text: str, flag: str) -> tuple[float, float]:
     if not ends[0] <= ends[1]:
         raise refusal(flag, f"{text} is empty; give the low end first")
     return ends
+
+
+def line_spans(texts: Iterable[str]) -> list[tuple[float, float]]:
+    """Each is FIRST:LAST, one line, or FIRST-LAST as the report writes it."""
+    spans = [re.sub(r"^(\d+)-(\d*)$", r"\1:\2", text) for text in items(texts)]
+    return [span(text if ":" in text else f"{text}:{text}", "--lines") for text in spans]
 
 
 def labels_of(texts: Iterable[str]) -> dict[str, str]:

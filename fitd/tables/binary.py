@@ -15,7 +15,7 @@ import numpy as np
 
 from fitd.errors import InvalidRequest, name_all, suggest
 from fitd.tables.decoding import tidy
-from fitd.tables.table import Column, Numbers, Table
+from fitd.tables.table import Column, Numbers, Reading, Table
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _NUMERIC = "biufcmM"
@@ -145,18 +145,17 @@ class _Other:
         self._values = values
         self.is_numeric = values.dtype.kind in "mM" and values.ndim == 1
 
-    def read(self, label: str) -> tuple[np.ndarray, list[str]]:
+    def read(self, label: str) -> Reading:
         values = self._values
         if not self.is_numeric:
             raise InvalidRequest(f"{label} does not hold one number a row; choose another", "file")
         with refusing_damage("NumPy"):
             if values.dtype.kind == "m":
-                return values / np.timedelta64(1, "s"), [f"In {label}, durations are given in seconds."]
+                return Reading(values / np.timedelta64(1, "s"), [f"In {label}, durations are given in seconds."])
             values = values.astype(np.promote_types(values.dtype, "datetime64[s]"))
             origin = values[np.argmin(np.isnat(values))]
-            return (values - origin) / np.timedelta64(1, "s"), [
-                f"In {label}, times are given as seconds from {origin}."
-            ]
+            seconds = (values - origin) / np.timedelta64(1, "s")
+            return Reading(seconds, [f"In {label}, times are given as seconds from {origin}."])
 
 
 def read_sheets(data: bytes, sheet: str | int | None) -> Iterator[tuple[list[str], str]]:

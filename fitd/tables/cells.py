@@ -11,14 +11,18 @@ import numpy as np
 
 from fitd.errors import InvalidRequest
 from fitd.tables import dates
+from fitd.tables.table import Reading
 
 MISSING = frozenset(
     {"", "-", "--", "---", "—", ".", "?", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nat", "null", "none", "missing"}
+    | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}  # a spreadsheet's formula that gave no value
+    | {"nan(ind)", "-nan(ind)", "nan(snan)"}  # from C on Windows
 )
 NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.I | re.A)
 SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NA\b|[A-Z/0]+[!?])", re.I)
 UNIT = r"(?: ?[%°][CF]?| [^\d\s,;.+-][^\d\s,;]{0,5})"
 
+_WINDOWS_NAN = re.compile(r"[+-]?1[.,]#(?:IND|[QS]NAN)0*", re.I)
 _WITH_UNIT = re.compile(rf"(.*\d)({UNIT})")
 _NUMBER_LIKE = re.compile(r"[-+(<>~$€£]*[.,]?\d[\d.,'’\s]*(?:[eEdD]?[+-]?\d+)?[-)]?(?:\s?[^\d\s]{1,6})?")
 _GROUP = r"[ '’\xa0\u2009\u202f]"
@@ -60,7 +64,7 @@ class TextColumn:
         self._grid = grid
         self._index = index
 
-    @property
+    @cached_property
     def is_numeric(self) -> bool:
         # Generous, so that a damaged column is refused when used, and not passed over for its neighbour.
         cells = [cell for cell in self._grid.cells[self._index] if cell.lower() not in MISSING]
@@ -68,36 +72,52 @@ class TextColumn:
         count = sum(bool(_NUMBER_LIKE.fullmatch(c) or NOT_FINITE.fullmatch(c)) or dates.is_stamp(c) for c in sample)
         return 5 * count >= len(sample) > 0
 
-    def read(self, label: str) -> tuple[np.ndarray, list[str]]:
+    def read(self, label: str) -> Reading:
         grid = self._grid
         cells, notes = self._with_partner(label)
         rows = [row for row, cell in enumerate(cells) if cell.lower() not in MISSING]
         if not rows:
             raise InvalidRequest(f"{label} is empty", "file")
 
-        def where(index: int) -> str:
-            return f"{grid.noun} {grid.lines[rows[index]]}, {label}"
-
         values = np.full(len(cells), np.nan)
         present = [cells[row] for row in rows]
         if 2 * sum(map(dates.is_stamp, present[:9])) > len(present[:9]):
-            values[rows], more = dates.to_seconds(present, grid.date_order, label, where)
-            return values, notes + more
+            return self._read_times(cells, rows, label, notes)
         if unit := _shared_unit(present):
             present = [cell.removesuffix(unit) for cell in present]
             notes.append(f"In {label}, the unit {unit.strip()!r} after each number was left out.")
         mark = grid.decimal or _proven_mark(present) or self._mark_of_table(present, label, rows, notes)
         numbers = _to_floats(present, mark)
-        if None in numbers:
-            bad = numbers.index(None)
-            raise InvalidRequest(f"{where(bad)}: {self._fault(cells[rows[bad]], mark, rows[bad])}", "file")
+        faults = {}
+        for bad in (index for index, number in enumerate(numbers) if number is None):
+            faults[rows[bad]] = f"{self._where(rows[bad], label)}: {self._fault(cells[rows[bad]], mark, rows[bad])}"
+            if not self.is_numeric:
+                raise InvalidRequest(faults[rows[bad]], "file")
         if mark == "," and not grid.decimal:
             notes.append("Numbers were read with a decimal comma.")
         other = "." if mark == "," else ","
-        if grouped := next((cell for cell in present if other in cell), None):
+        if grouped := next((cell for cell in present if other in cell and _NUMBER[mark].fullmatch(cell)), None):
             notes.append(f"In {label}, the {_MARK_NAMES[other]} in {grouped} was read as a thousands separator.")
         values[rows] = numbers
-        return values, notes
+        return Reading(values, notes, faults)
+
+    def _where(self, row: int, label: str) -> str:
+        return f"{self._grid.noun} {self._grid.lines[row]}, {label}"
+
+    def _read_times(self, cells: Sequence[str], rows: list[int], label: str, notes: list[str]) -> Reading:
+        def read(rows: list[int]) -> tuple[np.ndarray, list[str]]:
+            stamps = [cells[row] for row in rows]
+            return dates.to_seconds(stamps, self._grid.date_order, label, lambda at: self._where(rows[at], label))
+
+        values, faults = np.full(len(cells), np.nan), {}
+        try:
+            values[rows], more = read(rows)
+        except InvalidRequest:  # only now is it worth the time to sort out the cells of text
+            for row in (row for row in rows if not dates.is_stamp(cells[row])):
+                faults[row] = f"{self._where(row, label)}: {cells[row][:60]!r} is not a date or a time; correct it"
+            rows = [row for row in rows if row not in faults]
+            values[rows], more = read(rows)
+        return Reading(values, notes + more, faults)
 
     def _with_partner(self, label: str) -> tuple[Sequence[str], list[str]]:
         """The cells, joined with the next or the last column's if one holds the date and the other the time."""
@@ -127,7 +147,7 @@ class TextColumn:
         elif len(used) == len(grid.marks) == 1 and (used == {","} or has_whole_numbers):
             return next(iter(grid.marks))
         raise InvalidRequest(
-            f"{grid.noun} {grid.lines[rows[doubtful[0]]]}, {label}: the {_MARK_NAMES[cell[-4]]} in {cell!r} may mark "
+            f"{self._where(rows[doubtful[0]], label)}: the {_MARK_NAMES[cell[-4]]} in {cell!r} may mark "
             "decimals or thousands; give --decimal , or --decimal .",
             "--decimal",
         )
@@ -138,7 +158,7 @@ class TextColumn:
             return f"{fault} with a decimal {_MARK_NAMES[mark]}; check --decimal, or correct the cell"
         if not self.is_numeric:
             return f"{fault}; choose a column of numbers"
-        skip = f", or pass over a header with --skip {self._grid.lines[0]}" if row == 0 else ""
+        skip = f" (--skip {self._grid.lines[0]} passes over a header)" if row == 0 else ""
         return f"{fault}; correct the cell or leave it blank{skip}"
 
 
@@ -168,7 +188,7 @@ def _to_floats(cells: list[str], mark: str) -> list[float | None]:
 
 def _to_float(cell: str, mark: str) -> float | None:
     if not (found := _NUMBER[mark].fullmatch(cell)):
-        return float(cell) if NOT_FINITE.fullmatch(cell) else None
+        return float(cell) if NOT_FINITE.fullmatch(cell) else np.nan if _WINDOWS_NAN.fullmatch(cell) else None
     sign, whole, fraction, exponent, bare_exponent = found.groups("")
     if bare_exponent and len(fraction) < 2:
         return None

@@ -10,7 +10,7 @@ import numpy as np
 
 from fitd.errors import InvalidRequest, name_all
 from fitd.tables.layout import Layout, Run
-from fitd.tables.splitting import DELIMITERS, SPACES, count_values
+from fitd.tables.splitting import DELIMITERS, SPACES, count_values, split
 
 _MINOR = 4  # a table this many times shorter than the longest is part of the header or the footer
 _FEW = 5  # rows, if it is of the same sort as the longest
@@ -57,6 +57,7 @@ def choose(layout: Layout, source: Source, block: int | None) -> tuple[Run, Run,
     way_out = f"correct it or mark it with #, or read one block with --block: {listing}"
     _check_ends(layout, source, main, way_out)
     _check_others(layout, source, main, listing, way_out)
+    _check_size_line(layout, source, main)
     notes = []
     if (parts := sum(run is main for _, run in blocks)) > 1:
         notes.append(f"{parts} blocks parted by blank or comment {source.noun}s were read as one table.")
@@ -76,6 +77,21 @@ def _check_ends(layout: Layout, source: Source, run: Run, way_out: str) -> None:
         raise InvalidRequest(f"{fault}; correct it, or pass over it with --skip {source.numbers[before]}", "file")
     if after is not None and after - last <= run.spacing and layout.resembles_row(after, run.pattern):
         raise InvalidRequest(f"{_describe(layout, source, after, run)}; {way_out}", "file")
+
+
+def _check_size_line(layout: Layout, source: Source, run: Run) -> None:
+    """Refuse a first row that gives the numbers of rows and columns below it, unless those too are whole numbers."""
+    first, size = int(run.rows[0]), [str(len(run.rows) - 1), "2"]
+    if len(run.rows) <= _FEW or sorted(split(source.lines[first], layout.delimiter)) != sorted(size):
+        return
+    if layout.is_heading(layout.neighbour(first, -1), run.pattern):
+        return
+    if all(re.search(r"0\.0", layout.shapes[row]) for row in run.rows[1 : _FEW + 1]):
+        raise InvalidRequest(
+            f"{source.quote(first)} may be the table's size; if so, give --skip {source.numbers[first]}, and if it is "
+            "data, write its numbers with a point",
+            "--skip",
+        )
 
 
 def _is_first_row(layout: Layout, line: int, run: Run) -> bool:

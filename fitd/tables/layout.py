@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,6 +50,10 @@ class Layout:
 
     def kinds(self, line: int) -> str:
         return self._kinds[self._ids[line]]
+
+    def measure(self, of_kinds: Callable[[str], float]) -> np.ndarray:
+        """A figure for each line, from its kinds."""
+        return np.array([of_kinds(kinds) for kinds in self._kinds])[self._ids]
 
     def distinct_kinds(self, rows: np.ndarray) -> list[str]:
         return [self._kinds[each] for each in np.unique(self._ids[rows])]
@@ -108,7 +113,8 @@ class Layout:
             return start, start
         first, last = clean[0], clean[-1]
         inside = self.distinct_kinds(self.content[first : last + 1])
-        labelled = any(kinds[0] == "T" for kinds in inside)  # the first column mixes numbers and words
+        lead = len(pattern) - len(pattern.lstrip("_"))  # a table need not start in a sheet's first column
+        labelled = any(kinds[lead : lead + 1] == "T" for kinds in inside)  # the first column mixes numbers and words
 
         def is_row(place: int, inner: int, number: re.Pattern[str]) -> bool:
             line = self.content[place]
@@ -118,7 +124,7 @@ class Layout:
             odd = {i: cell for i, (cell, kind, usual) in enumerate(cells) if _is_odd(kind, usual)}
             if "N" not in self.kinds(line) or _SETTING.match(self.shapes[line]):
                 return False
-            return labelled or 0 not in odd or all(map(number.search, odd.values()))
+            return labelled or lead not in odd or all(map(number.search, odd.values()))
 
         while first > start and is_row(first - 1, first, _NUMBER_ABOVE):
             first -= 1

@@ -9,8 +9,9 @@ from itertools import pairwise
 from fitd.tables import dates
 from fitd.tables.splitting import COMMENT, SPACES, is_rule, kind_of, split
 
-_REACH = 8  # lines above the rows
+REACH = 8  # lines above the rows
 _MARKER = re.compile(rf"^([ \t]*)(?:#[A-Z] (?=.*  )|{COMMENT.pattern})")  # SPEC starts its names with #L
+_DIRECTIVE = re.compile(r"\s*@")  # such as Grace's @ title "x"
 _LABEL = re.compile(r"\s*\w[\w ]*[:=]\s")  # "Columns: x y"
 _NAME_AND_UNIT = re.compile(r"[^\s(\[]+(?:\s?\([^)]*\)|\s?\[[^\]]*\]| / \S+|\S)*|\([^)]*\)|\[[^\]]*\]")
 _UNIT = re.compile(
@@ -24,13 +25,13 @@ def find_names(above: list[str], row: list[str], delimiter: str) -> tuple[list[s
     """A name for each cell of `row`, and the lines of `above` that gave them; or nothing."""
     stack: list[tuple[int, list[str]]] = []
     misses = 0
-    for index in reversed(range(max(0, len(above) - _REACH), len(above))):
+    for index in reversed(range(max(0, len(above) - REACH), len(above))):
         line = above[index]
         if not re.search(r"[^\s,;|#%!/*]", line) or is_rule(line):
             if stack and not is_rule(line):
                 break
             continue
-        if names := _names_in(line, row, delimiter, misses):
+        if names := not _DIRECTIVE.match(line) and _names_in(line, row, delimiter, misses):
             stack.insert(0, (index, names))
         elif stack or (misses := misses + 1) > 3:
             break
@@ -58,7 +59,8 @@ def _names_in(line: str, row: list[str], delimiter: str, distance: int) -> list[
         if len(filled) == 1 and cells[0] and sum(map(bool, row)) > 1:
             continue  # a title, padded with delimiters
         is_delimited = not distance and cells == split(bare, "\t" if delimiter == SPACES else delimiter)
-        if names := _align(cells, row, may_exceed=is_delimited):
+        has_row_name = row[0][:1].isalpha() or (row[0].isdecimal() and line.startswith('"') and not distance)
+        if names := _align(cells, row, is_delimited, has_row_name):
             return [" ".join(name.split()) for name in names]
     return None
 
@@ -81,7 +83,7 @@ def _splits(bare: str, line: str, delimiter: str, width: int, distance: int) -> 
         yield split(line, delimiter)  # the marker was a blank first cell, or part of the first name
 
 
-def _align(names: list[str], row: list[str], may_exceed: bool) -> list[str] | None:
+def _align(names: list[str], row: list[str], may_exceed: bool, has_row_name: bool) -> list[str] | None:
     """`names`, each over its cell of `row`."""
     width, used = len(row), len(row)
     while used > 1 and (not row[used - 1] or _kind(row[used - 1]) == "T"):  # a remark may have any number of words
@@ -90,7 +92,7 @@ def _align(names: list[str], row: list[str], may_exceed: bool) -> list[str] | No
         return [*names, *[""] * width][:width]
     times = [i for i in range(1, width) if dates.are_date_and_time(row[i - 1], row[i])]
     blanks = [i for i in range(width) if not row[i]]
-    labels = [0] if row[0][:1].isalpha() and len(names) > 1 else []  # R leaves the column of row names unnamed
+    labels = [0] if has_row_name and len(names) > 1 else []  # R leaves the column of row names unnamed
     for unnamed in (times, blanks, labels):
         if len(names) + len(unnamed) == width and all(names):
             rest = iter(names)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Protocol
+from types import MappingProxyType
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,14 +20,19 @@ def _fold(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+class Reading(NamedTuple):
+    values: np.ndarray
+    notes: Sequence[str] = ()  # on what was assumed to get them
+    faults: Mapping[int, str] = MappingProxyType({})  # by row, why its cell is no number
+
+
 class Column(Protocol):
     """Cells that become numbers on use, so that a fault in a column that nobody wants stops nothing."""
 
     @property
     def is_numeric(self) -> bool: ...
 
-    def read(self, label: str) -> tuple[np.ndarray, list[str]]:
-        """The values, and notes on what was assumed to get them."""
+    def read(self, label: str) -> Reading: ...
 
 
 class Numbers:
@@ -37,8 +43,8 @@ class Numbers:
     def __init__(self, values: np.ndarray) -> None:
         self._values = values
 
-    def read(self, label: str) -> tuple[np.ndarray, list[str]]:
-        return np.array(self._values, dtype=complex if self._values.dtype.kind == "c" else float), []
+    def read(self, label: str) -> Reading:
+        return Reading(np.array(self._values, dtype=complex if self._values.dtype.kind == "c" else float))
 
 
 class Table:
@@ -105,11 +111,18 @@ class Table:
 
     def column(self, index: int) -> np.ndarray:
         """The column as float64 or complex128, with NaN for blank cells and dates as seconds."""
-        values, notes = self._columns[index].read(self.label(index))
+        values, faults = self.column_with_faults(index)
+        if faults:
+            raise InvalidRequest(faults[min(faults)], "file")
+        return values
+
+    def column_with_faults(self, index: int) -> tuple[np.ndarray, Mapping[int, str]]:
+        """As `column`, but a cell that is no number becomes NaN, and its row's index maps to the complaint."""
+        values, notes, faults = self._columns[index].read(self.label(index))
         if re.match(r"dat(e|um)", self.names[index], re.I) and not notes and 20000 < values[0].real < 80000:
             notes = [f"In {self.label(index)}, the numbers look like a spreadsheet's dates, which count days."]
         self.notes += [note for note in notes if note not in self.notes]
-        return values
+        return values, faults
 
     def matrix(self) -> np.ndarray:
         """The numeric columns side by side."""

@@ -1,4 +1,4 @@
-"""Lines of text to a `Table`, with notes that account for every line."""
+"""Lines of text to a `Table`, with notes on what was assumed or passed over."""
 
 from __future__ import annotations
 
@@ -7,15 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fitd.errors import InvalidRequest, name_all
+from fitd.errors import InvalidRequest, name_rows
 from fitd.tables.cells import Grid, TextColumn
 from fitd.tables.choice import Source, choose
 from fitd.tables.layout import Layout, Run
 from fitd.tables.names import find_names
-from fitd.tables.splitting import DELIMITERS, SPACES, choose_delimiter, join_quoted, shapes_of, split
+from fitd.tables.short_rows import complete_rows
+from fitd.tables.splitting import SPACES, choose_delimiter, join_quoted, kind_of, shapes_of, split
 from fitd.tables.table import Column, Numbers, Table
-
-_LISTED = 6
 
 
 def parse_lines(
@@ -36,6 +35,9 @@ def parse_lines(
     source = _source(lines, skip, noun, notes)
     shapes = shapes_of(source.lines)
     layout = Layout(shapes, delimiter or choose_delimiter(shapes, decimal))
+    if completed := complete_rows(layout, source.lines):
+        source.lines = [completed.get(index, line) for index, line in enumerate(source.lines)]
+        layout = Layout(shapes_of(source.lines), layout.delimiter)
     run, whole, block_notes = choose(layout, source, block)
     names, name_lines, run = _header(layout, source, run, whole)
     if delimiter is None and decimal is None and layout.delimiter == "," and not names:
@@ -53,8 +55,12 @@ def parse_lines(
         kept = list(range(kept[0] if noun == "line" and layout.delimiter in "\t|" else 0, kept[-1] + 1))
         grid = Grid([cells[i] for i in kept], line_numbers, noun, layout.delimiter, decimal, date_order)
         names, columns = [names[i] for i in kept], [TextColumn(grid, i) for i in range(len(kept))]
-    notes = [_summary(layout, source, run, len(columns), name_lines), *notes, *block_notes]
-    notes += _passed_over(layout, source, run, name_lines)
+    if name_lines and any(kind_of(shape, SPACES) == "N" for shape in shapes_of(names)):
+        notes.append(f"The names of the columns were taken from {source.quote(name_lines[0])}.")
+    if short := np.intersect1d(run.rows, list(completed)).astype(int).tolist():
+        which = "under gaps" if layout.delimiter == SPACES else "at the end"
+        notes.append(f"Cells are lacking on {_listed(source, short)}; those {which} were taken to be blank.")
+    notes += block_notes + _passed_over(layout, source, run, name_lines)
     return Table(names or [""] * len(columns), columns, line_numbers, notes)
 
 
@@ -77,6 +83,8 @@ def _header(layout: Layout, source: Source, run: Run, whole: Run) -> tuple[list[
     top = max((int(other.rows[-1]) + 1 for other in layout.runs if other.rows[-1] < first), default=0)
     row += [""] * (len(run.pattern) - len(row))
     names, lines = find_names(source.lines[top:first], row, layout.delimiter)
+    if not names and (remarks := max(map(len, layout.distinct_kinds(run.rows))) - len(row)) > 0:
+        names, lines = find_names(source.lines[top:first], row + [""] * remarks, layout.delimiter)
     if not names and len(run.rows) > 1 and len(row) > 2 and row == ["", *map(str, range(len(row) - 1))]:
         return row, [first], Run(run.rows[run.rows != first], run.pattern)  # pandas numbers unnamed columns
     if not names and top and layout.runs[0].pattern == run.pattern:  # the rows go on after a damaged line
@@ -124,16 +132,20 @@ def _cells(rows: list[str], delimiter: str, width: int) -> list[list[str]]:
     return [flat[i::width] for i in range(width)]
 
 
-def _summary(layout: Layout, source: Source, run: Run, width: int, name_lines: list[int]) -> str:
-    size = f"{len(run.rows)} row{'s' * (len(run.rows) != 1)} of {width} column{'s' * (width != 1)}"
-    parted = f", parted by {DELIMITERS.get(layout.delimiter, repr(layout.delimiter))}"
-    names = f"; names from {source.span(name_lines[0], name_lines[-1])}" if name_lines else ""
-    span = source.span(run.rows[0], run.rows[-1])
-    return f"Read {size} from {span}{parted if width > 1 and source.noun == 'line' else ''}{names}."
+def _listed(source: Source, lines: list[int]) -> str:
+    return name_rows(source.numbers[lines].tolist()).replace("row", source.noun)
+
+
+def _could_be_row(layout: Layout, comment: int, run: Run) -> bool:
+    """Whether a comment starts with a number, or is a row but for its first cell, as `#ERR,3.2` is."""
+    shape = layout.shapes[comment]
+    others = [kind_of(cell, layout.delimiter) for cell in split(shape, layout.delimiter)[1:]]
+    is_as_wide = len(others) == len(run.pattern) - 1
+    return (is_as_wide and "N" in others) or re.match(r"(?:REM)?[\W_]*0", shape) is not None
 
 
 def _passed_over(layout: Layout, source: Source, run: Run, name_lines: list[int]) -> list[str]:
-    """Notes on the lines that gave neither a row nor names. Those next to the rows are quoted if they hold a number."""
+    """Notes on the lines that gave neither a row nor names. Mere comments above or below the table need none."""
     first, last = int(run.rows[0]), int(run.rows[-1])
     unused = np.ones(len(source.lines), bool)
     unused[run.rows] = unused[name_lines] = False
@@ -143,14 +155,16 @@ def _passed_over(layout: Layout, source: Source, run: Run, name_lines: list[int]
         ("before", -1, first, [line for line in left if line < first]),
         ("after", +1, last, [line for line in left if line > last]),
     ):
+        if not any(layout.kinds(line) or _could_be_row(layout, line, run) for line in lines):
+            continue
         if len(lines) == 1:
             notes.append(f"Passed over {source.quote(lines[0])} {side} the table.")
-        elif lines:
-            near = layout.neighbour(end, step)
-            is_doubtful = near is not None and near in lines and "0" in layout.shapes[near]
-            nearest = f"; the nearest is {source.quote(near)}" if near is not None and is_doubtful else ""
-            notes.append(f"Passed over {source.span(lines[0], lines[-1])} {side} the table{nearest}.")
-    if inside := [str(source.numbers[line]) for line in left if first < line < last]:
-        listed = name_all(inside[:_LISTED] + [f"{len(inside) - _LISTED} more"] * (len(inside) > _LISTED))
-        notes.append(f"Passed over comments among the rows: {source.noun}{'s' * (len(inside) > 1)} {listed}.")
+            continue
+        near = layout.neighbour(end, step)
+        is_doubtful = near is not None and near in lines and "0" in layout.shapes[near]
+        nearest = f"; the nearest is {source.quote(near)}" if near is not None and is_doubtful else ""
+        span = np.flatnonzero(unused[:first]) if step < 0 else np.arange(last + 1, lines[-1] + 1)
+        notes.append(f"Passed over {_listed(source, span.tolist())} {side} the table{nearest}.")
+    if inside := [line for line in left if first < line < last]:
+        notes.append(f"Passed over comments among the rows: {_listed(source, inside)}.")
     return notes

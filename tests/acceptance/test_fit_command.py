@@ -100,6 +100,24 @@ def test_a_covariance_matrix_loses_the_rows_that_the_data_lose():
     assert as_json(*FIT, "--data-covariance", "covariance.npy", "--lines", "4:")["stderr"] == expected.stderr
 
 
+@pytest.mark.parametrize(
+    "cell, flags", [("", ""), ("0", "--lines 6:"), ("0", "--where index>3"), ("OVER", "--range 0.7:")]
+)
+def test_a_row_that_is_left_out_stays_in_the_convolution(cell, flags):
+    expected = fitd.fit(MODEL, X, COUNTS, start={"k": 1}, response=PULSE, include=(0.7, None))
+    for line in range(2, 6):
+        edit(line, 5, cell)
+    arguments = *FIT, "--y", "counts", "--response", "pulse", *flags.split()
+    assert as_json(*arguments)["params"] == pytest.approx(expected.params)
+    assert as_json(*arguments, "--batch", "columns")["params"]["k"] == pytest.approx([expected.params["k"]], rel=1e-4)
+
+
+def test_one_of_two_curves_in_a_file_is_convolved_alone():
+    np.savetxt("two.txt", np.r_[np.c_[X, COUNTS[::-1], PULSE[::-1]], np.c_[X, COUNTS, PULSE]])
+    expected = fitd.fit(MODEL, X, COUNTS, start={"k": 1}, response=PULSE)
+    assert as_json("fit", "two.txt", *DECAY, "--response", 3, "--lines", "22:")["params"] == expected.params
+
+
 def test_variables_are_named_by_columns_by_flags_or_by_order():
     expected = fitd.fit("p*u + q*v", {"u": X, "v": B}, A).params
     assert as_json("fit", "data.csv", "--model", "p*time + q*B", "--y", "A")["params"] == expected
@@ -172,6 +190,10 @@ def test_the_librarys_rows_become_the_files_lines():
         ("--output data.csv", "also read"),
         ("--plot fit.doc", ".png"),
         ("--surface a,k", "--plot"),
+        ("--output out.xlsx", ".csv"),
+        ("--fixed a=3 c=0.5", "with commas"),
+        ("--sigma 5%", "0.05*abs(y)"),
+        ("--level 95", "--level is"),
     ],
 )
 def test_a_mistake_gets_one_line(flags, words):

@@ -50,10 +50,13 @@ STYLES = {
     "thousands spaces": ("x\ty\n0,5\t1 234,5\n1,5\t-3,25\n2,5\t0,125\n", "x", "y"),
     "line break in a cell": ('x,y,z\n0.5,1234.5,"a\n1,2,b"\n1.5,-3.25,c\n2.5,0.125,d\n', "x", "y"),
     "totals": ("x,y\n" + rows("{},{}") + "Mean,410.5\n3 rows exported\n", "x", "y"),
+    "totals, indented": (",x,y\n" + rows(",{},{}") + ",Mean,410.5\n", "x", "y"),
     "count line": ("3\n" + rows("{} {}"), 1, 2),
     "excel": ("sep=;\nMy run;;\n;;\nx;y;\n" + rows("{};{};", ",") + ";;\n;;\n", "x", "y"),
     "origin": ("Time\tSignal\ns\tmV\n\tsample A\n" + rows("{}\t{}"), "Time (s)", "signal"),
     "r": ('"x" "y"\n' + rows('"a b" {} {}'), "x", "y"),
+    "r, numbered rows": ('"x" "y"\n' + rows('"1" {} {}'), "x", "y"),
+    "remarks under a name": ("x y remark\n0.5 1234.5\n1.5 -3.25 door open\n2.5 0.125\n", "x", "y"),
     "pandas": (",0,1\n" + rows("7,{},{}"), 2, 3),
     "wavelengths as names": ("t,400,500\n" + rows("{},{},1"), "t", "400"),
     "jcamp": ("##TITLE=a\n##NPOINTS=3\n##XYPOINTS=(XY..XY)\n" + rows("{}, {}") + "##END=\n", 1, 2),
@@ -121,7 +124,7 @@ def test_blank_cells_keep_their_rows(read):
 
 
 @pytest.mark.parametrize("line", [2, 4, 6])
-@pytest.mark.parametrize("cell", ["ca. 3", "#DIV/0!", "1.2.3", "(4.5)", "1_000", "*****"])
+@pytest.mark.parametrize("cell", ["ca. 3", "#ERROR?", "1.2.3", "(4.5)", "1_000", "*****"])
 def test_bad_cell_is_refused_when_its_column_is_used(read, cell, line):
     lines = ["x,y", *["1.5,2"] * 5]
     lines[line - 1] = f"{cell},2"
@@ -137,6 +140,11 @@ def test_bad_cell_is_refused_when_its_column_is_used(read, cell, line):
     "text, flags, message",
     [
         ("x y z\n1 2 3\n4 5\n6 7 8\n9 1 2\n", {}, "line 3 .* has 2 cells where the rest have 3"),
+        ("1,2,3\n4,5\n6,7,8\n9,1,2\n", {}, "line 2 .* has 2 cells"),
+        ("x,y\n1,2\n3,4\n5,5,2\n6,7\n8,9\n", {}, "line 4 .* has 3 cells"),
+        ("x    y    z\n1    2    3\n4  5\n6    7    8\n9    1    2\n", {}, "line 3 .* has 2 cells"),
+        ("x,y,z\n1,2,3\n4,5,6\n\n1,2\n3,4\n", {}, "several tables"),
+        ("6 2\n" + "0.5 1.5\n" * 6, {}, "line 1 .*table's size.*--skip 1"),
         ("x,y\n1,2\n3,4\n5,6\n7", {}, "line 5 .* has 1 cell .*--block"),
         ("x,y\n1,5,2\n3,4\n5,6\n7,8\n", {}, "line 2 .*--skip 2"),
         ("1,2\n" * 20 + "timeout\n3,4\n", {}, "line 21 .* is not a row"),
@@ -255,3 +263,52 @@ def test_spreadsheet_day_numbers_are_pointed_out(read):
     table = read("Date,y\n45306,1\n45307,2\n")
     assert table.column(0).tolist() == [45306, 45307]
     assert "count days" in table.notes[-1]
+
+
+@pytest.mark.parametrize("line", [2, 3, 4])
+@pytest.mark.parametrize("form", ["{},{}", "{} {}"])
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#VALUE!", "#NAME?", "-1.#IND", "1.#QNAN0", "-nan(ind)"])
+def test_a_calculation_without_a_value_is_a_missing_cell(read, cell, form, line):
+    lines = [form.format("x", "y"), *[form.format(1.5, 2)] * 3]
+    lines[line - 1] = form.format(cell, 2)
+    assert_array_equal(read("\n".join(lines)).matrix(), [[NAN if n == line else 1.5, 2] for n in (2, 3, 4)])
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+@pytest.mark.parametrize("widths", ["3233", "2333", "3322", "2232", "331333"])
+def test_under_names_a_short_row_ends_in_blanks(read, widths, delimiter):
+    table = read("\n".join(delimiter.join(row) for row in ["xyz", *("123"[: int(width)] for width in widths)]))
+    assert_array_equal(table.matrix(), [[1, 2, 3][: int(width)] + [NAN] * (3 - int(width)) for width in widths])
+    assert "Cells are lacking on line" in table.notes[0]
+
+
+@pytest.mark.parametrize("form", ["{:>7}{:>7}{:>7}", "{:<7}{:<7}{:<7}", "{:<7}{:>7}{:>7}"])
+def test_a_gap_in_aligned_columns_is_a_blank(read, form):
+    cells = [[0.5, 10, 3], [1.5, "", 40.25], ["", 7.5, 5], [12.5, -1, ""], [20, 200.5, 6]]
+    table = read("\n".join(form.format(*row).rstrip() for row in ["xyz", *cells]))
+    assert_array_equal(table.matrix(), [[cell or NAN for cell in row] for row in cells])
+    assert "lines 3-5" in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    "above, below, note",
+    [
+        ("", "", None),
+        ("# run 3\n", "# end\n", None),
+        ("Run 3\nby Ann\n\n\n", "", "Passed over lines 1-4 before the table"),
+        ("", "# 3.5,7\n", "line 5 ('# 3.5,7') after"),
+        ("", "#ERR,7\n", "line 5 ('#ERR,7') after"),
+        ("", "\n42\n", "line 6 ('42') after"),
+    ],
+)
+def test_only_what_could_matter_gets_a_note(read, above, below, note):
+    notes = read(above + "x,y\n" + rows("{},{}") + below).notes
+    assert [note in each for each in notes] == [True] if note else not notes
+
+
+def test_a_line_with_numbers_that_gives_the_names_is_quoted(read):
+    assert "line 1 ('t,400,500')" in read("t,400,500\n" + rows("{},{},1")).notes[0]
+
+
+def test_a_plotting_directive_names_no_column(read):
+    assert read('@ title "x"\n' + rows("{} {}")).names == ("", "")

@@ -13,7 +13,7 @@ import click
 
 from fitd.errors import FitdError
 from fitd_cli import terminal
-from fitd_cli.exits import Exit, code_of, complain
+from fitd_cli.exits import Exit, code_of, complain, stops_all
 from fitd_cli.flags import SectionedCommand, section
 from fitd_cli.output.flags import output_flags
 from fitd_cli.output.progress import Progress
@@ -132,7 +132,7 @@ def _present(ids: tuple[str, ...], values: dict[str, Any], wait: bool) -> None:
                 result = job.result() if status.state == "succeeded" else None
             except FitdError as error:
                 progress.hide()
-                if code_of(error) in (Exit.UNREACHABLE, Exit.DENIED):
+                if stops_all(error):
                     raise
                 output.fail(error, str(error))
                 if len(ids) > 1:
@@ -178,8 +178,9 @@ def _for_each(ids: tuple[str, ...], values: dict[str, Any], act: Callable[[Job],
             try:
                 terminal.show(f"{job.id} {act(job)}")
             except FitdError as error:
-                if (code := code_of(error)) in (Exit.UNREACHABLE, Exit.DENIED):
+                if stops_all(error):
                     raise
+                code = code_of(error)
                 complain(error)
     click.get_current_context().exit(code)
 

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from fitd.errors import FitdError
-from fitd_cli.exits import Exit, code_of, complain
+from fitd_cli.exits import Exit, code_of, complain, stops_all
 from fitd_cli.fitting.flags import fit_flags
 from fitd_cli.flags import SectionedCommand, section
 from fitd_cli.output.progress import Progress
@@ -69,7 +69,7 @@ def submit(files: tuple[str, ...], **values: Any) -> None:
                 progress.hide()
                 complain(task.cause(error))
                 code = code_of(error)
-                if code in (Exit.UNREACHABLE, Exit.DENIED):  # the other files would fare no better
+                if stops_all(error):
                     break
             else:
                 progress.hide()

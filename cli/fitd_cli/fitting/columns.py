@@ -46,19 +46,41 @@ def constant(text: str) -> Column | None:
     return None
 
 
+def _hint(text: str, flag: str) -> str:
+    """What else may have been meant by a column that does not exist."""
+    if flag in ("--sigma", "--weight") and text.isdecimal():
+        return f"; for the value {text}, write {text}.0"
+    if flag == "--sigma" and text.endswith("%") and is_number(text[:-1]):
+        return f'; for {text} of y, write "{float(text[:-1]) / 100:g}*abs(y)"'
+    return ""
+
+
 class Columns:
     """Each column of the table is read once."""
 
     def __init__(self, table: Table) -> None:
         self.table = table
         self._read: dict[int, Column] = {}
+        self._faults: dict[int, Mapping[int, str]] = {}
 
     def at(self, index: int) -> Column:
         if index not in self._read:
             table = self.table
             name = table.names[index] or f"column {index + 1}"
-            self._read[index] = Column(table.column(index), table.label(index), name, frozenset([index]))
+            values, self._faults[index] = table.column_with_faults(index)
+            self._read[index] = Column(values, table.label(index), name, frozenset([index]))
         return self._read[index]
+
+    def blank(self, read: Iterable[int]) -> np.ndarray:
+        """Whether each row lacks a number in one of these columns."""
+        blank = np.zeros(len(self.table), bool)
+        for index in read:
+            blank |= np.isnan(self.at(index).values)
+        return blank
+
+    def faults(self, read: Iterable[int]) -> dict[int, str]:
+        """By row, the complaint about a cell in these columns that is neither blank nor a number."""
+        return {row: fault for index in sorted(read, reverse=True) for row, fault in self._faults[index].items()}
 
     def index_of(self, text: str) -> int | None:
         try:
@@ -92,10 +114,7 @@ class Columns:
             try:
                 self.table.find(text, flag)
             except InvalidRequest as error:
-                hint = f"; for the value {text}, write {text}.0" * (
-                    flag in ("--sigma", "--weight") and text.isdecimal()
-                )
-                raise InvalidRequest(f"{error}{hint}", flag) from None
+                raise InvalidRequest(f"{error}{_hint(text, flag)}", flag) from None
         read: set[int] = set()
 
         def value_of(name: str) -> np.ndarray:

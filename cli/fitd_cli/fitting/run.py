@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from fitd.errors import FitdError
 from fitd.result import FitResult
-from fitd_cli.exits import Exit, code_of
+from fitd_cli.exits import code_of, stops_all
 from fitd_cli.fitting.tasks import Task, tasks_of
 from fitd_cli.fitting.wording import lines_of, reworded
 from fitd_cli.output.progress import Progress
@@ -35,7 +35,7 @@ def fit_all(files: tuple[str, ...], values: dict[str, Any], client: Client | Non
                 output.fail(error, cause)
                 if not task.is_alone:
                     output.add_failure(cause, {"source": {"file": task.file}}, {"file": task.file})
-                if code_of(error) in (Exit.UNREACHABLE, Exit.DENIED):  # the other files would fare no better
+                if stops_all(error):
                     output.code = code_of(error)
                     return
                 continue

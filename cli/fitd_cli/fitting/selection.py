@@ -11,7 +11,8 @@ from fitd.tables import Table, read_table
 from fitd_cli.fitting.columns import Column, Columns
 from fitd_cli.fitting.data import Data, name_lines
 from fitd_cli.fitting.model_names import ModelNames
-from fitd_cli.syntax import items, named, refusal, span
+from fitd_cli.fitting.rows import Rows, within
+from fitd_cli.syntax import items, line_spans, named, refusal
 
 _BESIDE_Y = ("imag", "sigma", "weight")
 
@@ -23,7 +24,7 @@ class Selection:
         self, file: str, table: Table, model: ModelNames, values: dict[str, Any], keywords: dict[str, Any]
     ) -> None:
         self._file, self._table, self._model, self._values, self._keywords = file, table, model, values, keywords
-        self._columns = Columns(table)
+        self._columns, self._notes = Columns(table), list[str]()
         self._listed = {role: self._columns.listed(values[role], f"--{role}") for role in ("y", *_BESIDE_Y)}
         self._x = self._variables()
         self._listed["y"] = self._listed["y"] or self._default_y()
@@ -39,7 +40,8 @@ class Selection:
     def one(self, number: int) -> Data:
         roles = self._roles(number)
         y = roles.pop("y")
-        data = self._cut(y.values, {role: column.values for role, column in roles.items()}, [y, *roles.values()], y)
+        arrays = {role: column.values for role, column in roles.items()}
+        data = self._cut(y.values, arrays, [y, *roles.values()], y, frozenset())
         data.columns |= {"y": y.label} | {role: column.label for role, column in roles.items()}
         data.y_name = y.name
         if self.count > 1:
@@ -63,14 +65,14 @@ class Selection:
         }
         shared = {role: column for role, column in first.items() if role not in stacked}
         arrays = {role: column.values for role, column in shared.items()} | stacked
-        data = self._cut(arrays.pop("y"), arrays, list(shared.values()), first["y"])
+        read = frozenset().union(*(roles[role].read for roles in each for role in stacked))
+        data = self._cut(arrays.pop("y"), arrays, list(shared.values()), first["y"], read)
         for role, column in first.items():
             labels = list(dict.fromkeys(roles[role].label for roles in each))
             data.columns[role] = (
                 column.label if len(labels) == 1 else f"{labels[0]} to {labels[-1]}, {len(labels)} in all"
             )
-        read = frozenset().union(*(roles[role].read for roles in each for role in stacked))
-        if (blank := self._blank(read) & np.isin(self._table.lines, data.used)).any():  # type: ignore[arg-type]
+        if (blank := self._columns.blank(read) & np.isin(self._table.lines, data.used)).any():  # type: ignore[arg-type]
             data.notes.append(
                 f"Blank cells on {name_lines(self._table.lines[blank].tolist())} are left out of their fits."
             )
@@ -133,8 +135,19 @@ class Selection:
             free = []
         if not free:
             raise refusal("--x", f"{self._width()}; to fit against the row's number from 0, give --x index")
-        index = self._exactly("x")
-        return [("", str((index if index is not None and index in free else free[0]) + 1))]
+        if (index := self._exactly("x")) is None or index not in free:
+            index = free[0]
+            if len(free) > (1 if self._listed["y"] or self._exactly("y") is not None else 2):
+                self._refuse_row_numbers(index, free[1])
+        return [("", str(index + 1))]
+
+    def _refuse_row_numbers(self, index: int, other: int) -> None:
+        """pandas and R number the rows in a first column without a name."""
+        if index == 0 and not self._table.names[0] and self._table.names[other]:
+            values = self._columns.at(0).values
+            if np.array_equal(values, np.round(values)):
+                ways = f"if so, give --x {other + 1} for {self._table.label(other)}, and if it is x, give --x 1"
+                raise refusal("--x", f"column 1 has no name and may only number the rows; {ways}")
 
     def _exactly(self, name: str) -> int | None:
         return next((index for index in self._table.numeric if self._table.names[index] == name), None)
@@ -151,11 +164,18 @@ class Selection:
         index = self._exactly("y")
         if index is None or index not in free:
             index = next((index for index in free if index > min(of_x, default=-1)), free[0])
+            self._notes += self._without_numbers(range(min(of_x, default=-1) + 1, index), "Passed over for y: {}.")
         return [str(index + 1)]
+
+    def _without_numbers(self, indices: range, form: str) -> list[str]:
+        table = self._table
+        labels = [table.label(index) for index in indices if table.names[index] and index not in table.numeric]
+        return [form.format(f"{name_all(labels[:4])}, without numbers")] if labels else []
 
     def _width(self) -> str:
         count = len(self._table.numeric)
-        return f"the table has {count or 'no'} column{'s' * (count != 1)} of numbers"
+        others = self._without_numbers(range(len(self._table.names)), " (and {})")
+        return "".join([f"the table has {count or 'no'} column{'s' * (count != 1)} of numbers", *others])
 
     def _named_x(self) -> dict[str, Column]:
         return {name or "x": column for name, column in self._x.items()}
@@ -181,42 +201,34 @@ class Selection:
                 raise refusal(f"--{role}", f"column {text} is already x or y; {way_out}")
         return {"y": y} | roles
 
-    def _blank(self, read: frozenset[int]) -> np.ndarray:
-        blank = np.zeros(len(self._table), bool)
-        for index in read:
-            blank |= np.isnan(self._columns.at(index).values)
-        return blank
-
-    def _cut(self, y: np.ndarray, arrays: dict[str, np.ndarray], needed: list[Column], first_y: Column) -> Data:
-        """The data without the rows that are not chosen, or lack a cell that is needed."""
-        lines, left_out = self._table.lines, {}
-        keep = np.ones(len(lines), bool)
-
-        def leave_out(rows: np.ndarray, reason: str) -> None:
-            if (keep & rows).any():
-                left_out[reason] = lines[keep & rows]
-                keep[rows] = False
-
+    def _cut(
+        self, y: np.ndarray, arrays: dict[str, np.ndarray], needed: list[Column], first_y: Column, read: frozenset[int]
+    ) -> Data:
+        """The data without the rows that are not chosen, or lack a cell that is needed. Blanks in `read` may stay."""
+        rows, lines = Rows(self._columns), self._table.lines
         if self._values["lines"]:
-            texts = [text if ":" in text else f"{text}:{text}" for text in items(self._values["lines"])]
-            leave_out(~_within(lines, [span(text, "--lines") for text in texts]), "outside --lines")
+            rows.leave_out(~within(lines, line_spans(self._values["lines"])), "outside --lines")
         if self._values["where"]:
             condition = self._condition(first_y)
-            leave_out((condition.values == 0) & ~self._blank(condition.read), "by --where")
+            rows.leave_out((condition.values == 0) & ~self._columns.blank(condition.read), "by --where")
             needed = [*needed, condition]
-        read = frozenset().union(*(column.read for column in (*needed, *self._x.values())))
-        leave_out(self._blank(read), "for a blank or NaN cell")
-        given = keep.copy()
         ranges = {field: self._by_variable(field) for field in ("include", "exclude")}
-        for name, spans in ranges["include"].items():
-            leave_out(~_within(self._x[name].values, spans), "outside --range" + f" of {name}" * (len(self._x) > 1))
-        for name, spans in ranges["exclude"].items():
-            leave_out(_within(self._x[name].values, spans), "by --exclude" + f" of {name}" * (len(self._x) > 1))
+        unwanted = self._out_of_range(ranges)
+        needed_cells = frozenset().union(*(column.read for column in (*needed, *self._x.values())))
+        convolved = self._convolved(rows, first_y) if "response" in arrays else None
+        rows.refuse_text(needed_cells | read, unwanted)
+        rows.leave_out(self._columns.blank(needed_cells), "for a blank or NaN cell")
+        given = rows.keep.copy()
+        for reason, outside in unwanted.items():
+            rows.leave_out(outside, reason)
+        if convolved is not None:
+            name, column = next(iter(self._x.items()))
+            if len(unfitted := column.values[convolved & ~given]):
+                ranges["exclude"].setdefault(name, []).extend((x, x) for x in unfitted.tolist())
+            given = convolved
         if "weight" in arrays and arrays["weight"].ndim:
-            leave_out(arrays["weight"] == 0, "for a weight of 0")
-        if not keep.any():
-            reasons = name_all(f"{len(at):,} {why}" for why, at in left_out.items()) if left_out else "all"
-            raise InvalidRequest(f"no row is left to fit; left out are {reasons}")
+            rows.leave_out(arrays["weight"] == 0, "for a weight of 0")
+        rows.refuse_if_none()
 
         keywords: dict[str, Any] = {role: each[..., given] if each.ndim else each for role, each in arrays.items()}
         keywords |= {field: spans or None for field, spans in ranges.items()}
@@ -226,14 +238,37 @@ class Selection:
         columns = {name: column.label for name, column in self._named_x().items()}
         if "y" in columns:
             columns["variable y"] = columns.pop("y")
-        data = Data(self._file, x.get("", x), y[..., given], keywords, columns, list(self._table.notes))
-        data.lines, data.used, data.left_out = lines[given], lines[keep], left_out
+        data = Data(self._file, x.get("", x), y[..., given], keywords, columns, self._table.notes + self._notes)
+        data.lines, data.used, data.left_out = lines[given], lines[rows.keep], rows.left_out()
         data.x_name = next(iter(self._x.values())).name if len(x) == 1 else ""
         return data
 
+    def _convolved(self, rows: Rows, y: Column) -> np.ndarray:
+        """The rows with x and a response. Cutting the response where y is not wanted would bend the whole curve."""
+        x = next(iter(self._x.values()))
+        read = x.read | self._columns.get(self._values["response"], "--response", {"y": y} | self._named_x()).read
+        rows.refuse_text(read, {})
+        whole = ~self._columns.blank(read)
+        up_to_last_chosen = np.logical_or.accumulate(rows.keep[::-1])[::-1]
+        for candidate in whole, whole & up_to_last_chosen:
+            steps = np.diff(x.values[candidate])
+            if len(steps) and np.allclose(steps, np.median(steps), rtol=0.25, atol=0):
+                return candidate
+        return whole & rows.keep  # --lines or --where chooses one of several curves
+
+    def _out_of_range(self, ranges: dict[str, dict[str, list[tuple[float, float]]]]) -> dict[str, np.ndarray]:
+        """By reason, the rows whose x is known and not wanted."""
+        found = {}
+        for field, reason in ("include", "outside --range"), ("exclude", "by --exclude"):
+            for name, spans in ranges[field].items():
+                x = self._x[name]
+                is_unwanted = within(x.values, spans) == (field == "exclude")
+                found[reason + f" of {name}" * (len(self._x) > 1)] = is_unwanted & ~self._columns.blank(x.read)
+        return found
+
     def _condition(self, y: Column) -> Column:
         condition = self._columns.get(self._values["where"], "--where", {"y": y} | self._named_x())
-        if not np.isin(condition.values[~self._blank(condition.read)], (0, 1)).all():
+        if not np.isin(condition.values[~self._columns.blank(condition.read)], (0, 1)).all():
             raise refusal("--where", 'give a comparison, such as "y > 0"')
         return condition
 
@@ -256,7 +291,3 @@ class Selection:
         if matrix.shape != (size, size):
             raise refusal("--data-covariance", f"it is {len(matrix)} by {matrix.shape[1]}, but there are {size} rows")
         return matrix
-
-
-def _within(values: np.ndarray, spans: list[tuple[float, float]]) -> Any:
-    return np.any([(values >= low) & (values <= high) for low, high in spans], axis=0)

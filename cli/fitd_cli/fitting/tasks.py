@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -20,6 +22,8 @@ from fitd_cli.syntax import items, refusal
 
 if TYPE_CHECKING:
     from fitd.client import Client, Job
+
+_ASSIGNMENT = re.compile(r"\w+=[-+\d.:,eEj]+")  # parted from its flag by a space, and so taken for a file
 
 
 @dataclass
@@ -54,6 +58,9 @@ class Task:
 
 def tasks_of(files: tuple[str, ...], values: dict[str, Any], client: Client | None) -> Iterator[Task]:
     """Files are read as their turn comes. A mistake that is no file's fault raises."""
+    for file in files:
+        if _ASSIGNMENT.fullmatch(file) and not os.path.exists(file):
+            raise InvalidRequest(f"there is no file {file!r}; join a flag's values with commas, as in --start a=1,b=2")
     keywords = keywords_of(values)
     model = ModelNames(values["model"], keywords, client)
     if values["image"] and values["batch"]:

@@ -7,10 +7,10 @@ import re
 import numpy as np
 
 from fitd_cli.fitting.data import Data, name_lines
+from fitd_cli.syntax import blaming_flag
 
 _ROWS = re.compile(r"\brows? (\d+(?:-\d+)?(?:(?:, | and )(?:\d+(?:-\d+)?|more))*)")
 _DATA_SET = re.compile(r"\bdata set (\d+)")
-_ARGUMENT = re.compile(r"^(model|start|bounds|fixed|tied|derived|priors|constants|loss|profile|opts|dp|exclude):")
 _ADVICE = {
     'estimator="poisson" and no sigma': "--poisson and no --sigma",
     'estimator="poisson"': "--poisson",
@@ -18,7 +18,6 @@ _ADVICE = {
     "pass x as {name: values}": "give --x NAME=COL",
     "as {name: (low, high)}": "as NAME=LOW:HIGH",
     "pass y as complex numbers": "give the imaginary part with --imag COL",
-    "include:": "--range:",
     "loss_scale": "--loss-scale",
     "absolute_sigma": "--absolute-sigma",
 }
@@ -60,4 +59,4 @@ def reworded(message: str, parts: list[Data]) -> str:
     message = _ROWS.sub(as_lines, _DATA_SET.sub(lambda found: f"data set {int(found[1]) + 1}", message))
     for advice, flags in _ADVICE.items():
         message = message.replace(advice, flags)
-    return _ARGUMENT.sub(r"--\1:", message)
+    return blaming_flag(message)

@@ -22,6 +22,7 @@ from fitd_cli.terminal import printable, tell
 
 Result = FitResult | BatchResult
 _PICTURES = (".png", ".svg", ".pdf")
+_NOT_TEXT = (*_PICTURES, ".xlsx", ".xls", ".ods", ".npy", ".npz", ".h5", ".hdf5", ".mat")
 
 
 def _checked_target(path: str | None, flag: str, inputs: Iterable[str]) -> Path | None:
@@ -47,6 +48,9 @@ class Output:
         if values["json"] and values["csv"]:
             raise refusal("--csv", "it does not go with --json; choose one")
         self._path = _checked_target(values["output"], "--output", inputs)
+        if self._path and self._path.suffix.lower() in _NOT_TEXT:
+            ways = "end the name in .csv, .json or .txt, or for a picture give --plot"
+            raise refusal("--output", f"it cannot write {self._path.suffix}; {ways}")
         self.plot = _checked_target(values["plot"], "--plot", inputs)
         if self.plot and self.plot.suffix.lower() not in _PICTURES:
             raise refusal("--plot", f"the name must end in one of {', '.join(_PICTURES)}")
