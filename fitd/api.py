@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import dataclasses
-import math
 from typing import Any
 
-from fitd.arguments import as_variables, fit_request
+from fitd.arguments import as_number, as_variables, fit_request
 from fitd.batch.arguments import batch_request
 from fitd.batch.plan import make_batch_plan
 from fitd.batch.result import BatchResult
 from fitd.batch.solver import BatchSolver
 from fitd.engine import run
-from fitd.errors import FitdError
-from fitd.options import DEFAULT_OPTIONS, Options
+from fitd.engine.revisit import bands_of
 from fitd.plan import make_plan
 from fitd.result import Curve, FitResult
 
@@ -75,21 +72,5 @@ def fit_batch(model: Any, x: Any, y: Any, **keywords: Any) -> BatchResult:
     return BatchSolver(make_batch_plan(request, rows)).solve(rows)
 
 
-def curves_at(result: FitResult, x: Any, level: float | None) -> tuple[Curve, ...]:
-    """A fit of no steps from the result: that factors its Jacobian, which keeps digits that the covariance has lost."""
-    request = result.request
-    if request is None:
-        raise FitdError("this result has no data at hand; for a stored job, call job.request() before job.result()")
-    by_gavin = request.opts is not None
-    again = dataclasses.replace(
-        request,
-        start=result.params,
-        opts=(0.0, 0.0) if by_gavin else None,
-        options=DEFAULT_OPTIONS if by_gavin else Options(method="more", max_iterations=0),
-        loss_scale=None if math.isnan(result.loss_scale) else result.loss_scale,
-        curve=True,
-        curve_x=as_variables(x, "x"),
-        level=request.level if level is None else level,
-        profile=(),
-    )
-    return run(make_plan(again, result.registry)).curves
+def bands(result: FitResult, x: Any, level: Any, data_set: int) -> Curve:
+    return bands_of(result, as_variables(x), None if level is None else as_number(level, "level"), data_set)

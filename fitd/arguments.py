@@ -16,16 +16,28 @@ from fitd.request import DataSet, FitRequest, PerParameter, Range
 _FLOAT = np.dtype(float)
 
 
+def _rounding_shows(least: int, most: int) -> bool:
+    """As for a short run of timestamps in nanoseconds."""
+    spacing = math.ulp(max(-least, most))
+    return spacing > 1 and 0 < most - least < 1e5 * spacing
+
+
 def as_array(values: Any, field: str) -> np.ndarray:
     """Float64 or complex128, whatever type came in. A masked entry becomes NaN."""
     if type(values) is np.ndarray and values.dtype is _FLOAT:
         return values
     try:
+        if isinstance(values, list | tuple) and any(
+            issubclass(kind, np.ma.MaskedArray) for kind in {*map(type, values)}
+        ):
+            values = [as_array(part, field) for part in values]  # numpy would drop their masks
         array = np.asarray(values)
         if array.dtype.kind in "mM":
             raise TypeError("it holds dates or durations; give them as numbers, such as seconds")
         if array.dtype.kind in "SUV":
             raise TypeError("it holds text")
+        if array.dtype.kind in "iu" and array.size and _rounding_shows(int(array.min()), int(array.max())):
+            raise TypeError("its integers differ only in digits that float64 lacks; subtract the first from all")
         is_complex = array.dtype.kind == "c" or (array.dtype.kind == "O" and complex in map(type, array.flat))
         array = array.astype(complex if is_complex else float, copy=False)
     except (TypeError, ValueError, OverflowError) as error:
@@ -48,7 +60,7 @@ def as_variables(x: Any, field: str = "x") -> np.ndarray | dict[str, np.ndarray]
     return _optional_array(x, field)
 
 
-def _number(value: Any, field: str, missing: float = math.nan) -> Any:
+def as_number(value: Any, field: str, missing: float = math.nan) -> Any:
     if type(value) is float:
         return value
     if value is None:
@@ -76,8 +88,8 @@ def per_parameter(values: Any, field: str, missing: float = math.nan) -> PerPara
     if values is None:
         return ()
     if hasattr(values, "keys"):
-        return {str(name): _number(value, field, missing) for name, value in values.items()}
-    return tuple([_number(value, field, missing) for value in _listed(values)])
+        return {str(name): as_number(value, field, missing) for name, value in values.items()}
+    return tuple([as_number(value, field, missing) for value in _listed(values)])
 
 
 def split_bounds(bounds: Any) -> tuple[Any, Any]:
@@ -123,7 +135,9 @@ def _ranges(ranges: Any, field: str, variable: str = "") -> tuple[Range, ...]:
     try:
         spans = list(ranges)
         pairs = [spans] if spans and not isinstance(spans[0], Iterable) else spans
-        return tuple((variable, _number(low, field, -math.inf), _number(high, field, math.inf)) for low, high in pairs)
+        return tuple(
+            (variable, as_number(low, field, -math.inf), as_number(high, field, math.inf)) for low, high in pairs
+        )
     except (TypeError, ValueError):
         message = f"{field} must be (low, high), a list of such pairs, or a mapping from variables to them"
         raise InvalidRequest(message, field) from None
@@ -172,12 +186,12 @@ _OF_FIT: dict[str, Any] = {
     "estimator": lambda name, _: str(name),
     "loss": lambda name, _: str(name),
     "nan_policy": lambda name, _: str(name),
-    "loss_scale": _number,
-    "level": _number,
+    "loss_scale": as_number,
+    "level": as_number,
     "absolute_sigma": lambda flag, _: bool(flag),
     "curve": lambda flag, _: bool(flag),
     "curve_x": as_variables,
-    "opts": lambda opts, field: tuple(_number(value, field) for value in _listed(opts)),
+    "opts": lambda opts, field: tuple(as_number(value, field) for value in _listed(opts)),
     "profile": lambda names, field: ("*",) * names if isinstance(names, bool) else _names(names, field),
     "options": lambda options, _: _options(options),
 }

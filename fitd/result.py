@@ -171,9 +171,9 @@ class FitResult:
 
     def bands(self, x: Any = None, level: float | None = None, data_set: int = 0) -> Curve:
         """The fitted curve with its confidence and prediction bands, at any x; by default at the data's own."""
-        from fitd.api import curves_at
+        from fitd.api import bands
 
-        return curves_at(self, x, level)[data_set]
+        return bands(self, x, level, data_set)
 
     def plot(
         self,

@@ -11,7 +11,7 @@ from fitd.codes import Doubt, Stop
 from fitd.engine.audit import check_jacobians
 from fitd.engine.problem import Problem
 from fitd.engine.results import make_result
-from fitd.engine.robust import first_scale, robust_errors, settle_scale
+from fitd.engine.robust import first_scale, robust_errors, scale_warnings, settle_scale
 from fitd.engine.runner import Monitor, Runner, log
 from fitd.engine.search import rivals, search
 from fitd.engine.solution import Solution
@@ -81,6 +81,7 @@ def _extras(runner: Runner, solution: Solution, warnings: list[FitWarning]) -> t
     if request.loss != "linear":
         fields["loss_scale"] = problem.constants[0]
         solution, fields["downweighted_rows"] = robust_errors(plan, solution, problem.constants[0])
+        warnings += scale_warnings(plan, solution, problem.constants[0])
     if plan.values.profile:
         fields["intervals"], of_profile = profile_intervals(runner, solution)
         warnings += of_profile

@@ -119,6 +119,12 @@ class Assembly:
         if len(out) > n + 1:  # a prior stays Gaussian under any loss
             out[n + 1], out[n + 2], out[n + 3] = out[n], 1.0, out[n] ** 2
 
+    def cost(self, p: np.ndarray) -> float:
+        """χ², the deviance or the summed loss. The last of `p` is a robust loss's scale."""
+        rows = np.empty((self.n_loss_rows, len(self.observed)))
+        self.fill(p, (), True, rows)
+        return float(rows[0] @ rows[0] if len(rows) == 1 else rows[-1].sum())
+
     def residuals(self, p: np.ndarray) -> np.ndarray:
         """The data's weighted residuals, model less data."""
         out = np.empty((1, len(self.observed)))

@@ -68,7 +68,7 @@ class Composer:
         self._parameters = parameters = plan.parameters
         self._inputs, self._known = inputs, known
         self._combination = binding.combination or symbol("#0")
-        self._is_robust = plan.request.loss != "linear"
+        self._is_counts = plan.request.estimator == "poisson"
         self._bounds = dict.fromkeys(parameters.names, (-math.inf, math.inf)) | parameters.bounds
         self._bounds |= zip(parameters.vector, zip(plan.values.lower, plan.values.upper, strict=True), strict=True)
         self._unknown = {name for name, value in known.items() if math.isnan(value)}
@@ -138,9 +138,6 @@ class Composer:
         guess = part.model.guess
         if not isinstance(guess, PeakGuess):
             return guess(*variables, data) if guess else []
-        if self._is_robust and data.shape[1] >= 20:  # a running median, lest an outlier pass for the peak
-            padded = np.pad(data.real, ((0, 0), (2, 2)), mode="reflect")
-            data = np.median(np.lib.stride_tricks.sliding_window_view(padded, 5, axis=1), axis=2)
         return guess.on(variables[0], data, terms, signs, self._range(part))
 
     def _tied(self, expr: Expr, parts: Sequence[Part]) -> Expr:
@@ -243,4 +240,6 @@ class Composer:
             return self._searched(data)
         # Every guess allows for such a background by itself.
         terms = sum(len(other.model.parameters) for other in self._settled)
+        if self._is_counts and isinstance(part.model.guess, PeakGuess):
+            data = np.sqrt(data)  # evens out the noise, lest a few high bins pass for the peak
         return joined([self._with(blank, part, each) for each in self._guess(part, data, terms, 1 + bool(terms))])

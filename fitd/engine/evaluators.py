@@ -183,7 +183,7 @@ class FunctionEvaluator:
             raise ModelError(f"the model {self._binding.text} returned {str(returned)[:60]}, not an array of numbers")
         if values.dtype.kind in "fc":
             self.precision = max(self.precision, float(np.finfo(values.dtype).eps))
-        return values
+        return np.where(returned.mask, np.nan, values) if isinstance(returned, np.ma.MaskedArray) else values
 
     def _lined_up(self, returned: Any) -> np.ndarray:
         values = self._as_numbers(returned)

@@ -11,6 +11,7 @@ import numpy as np
 
 from fitd.engine.composing import Composer
 from fitd.engine.evaluators import call_model
+from fitd.engine.robust import without_spikes
 from fitd.errors import InvalidRequest, ModelError, name_all, suggest
 from fitd.models.guessing.polish import Starts
 from fitd.plan import Plan
@@ -50,6 +51,8 @@ def _of_data_set(plan: Plan, number: int, data: np.ndarray, known: Mapping[str, 
     binding, rows = plan.bindings[number], plan.rows[number]
     inputs, data = _seen(plan, number, data)
     kind, size = np.result_type(data, float), max(_MOST_VALUES // max(data.shape[1], 1), 1)
+    if plan.request.loss != "linear" and len(binding.variables) == 1 and not rows.is_complex:
+        data = without_spikes(data)  # guesses are least squares
     lined_up = {
         name: inputs[name].real if name in rows.columns else inputs[name].real.reshape(())
         for name in binding.used_inputs

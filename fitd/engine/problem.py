@@ -32,8 +32,7 @@ class Problem:
         self.failure: BaseException | None = None  # what a Python source raised
         self.constants = [1.0]
         self._alive: Any  # whatever owns the sources
-        kind = "poisson" if request.estimator == "poisson" else request.loss
-        data = request.data[0]
+        kind, data = plan.cost_kind, request.data[0]
         is_plain = len(request.data) == 1 and data.response is None and data.data_covariance is None
         self.is_compiled = is_plain and not (plan.values.priors or plan.bindings[0].functions)
         linear = self._compile(kind) if self.is_compiled else self._assemble(kind)

@@ -6,12 +6,14 @@ import math
 
 import numpy as np
 
-from fitd.codes import Stop
+from fitd.codes import Doubt, Stop
 from fitd.engine.assembly import Assembly
 from fitd.engine.runner import Runner
 from fitd.engine.solution import Solution
 from fitd.plan import Plan
+from fitd.result import FitWarning
 from fitd.solver.presets import Ladder
+from fitd.statistics.diagnosis import warning
 
 # In standard deviations: with these, each loss keeps 95 % of the efficiency of least squares on normal noise.
 _ONSET = {"huber": 1.345, "soft_l1": 1.287, "cauchy": 2.385}
@@ -28,9 +30,20 @@ def _final_scale(plan: Plan) -> float | None:
     return plan.request.loss_scale or (_ONSET[plan.request.loss] if plan.absolute_sigma else None)
 
 
+def without_spikes(data: np.ndarray) -> np.ndarray:
+    """Hampel's filter, along each row: a point far from the median of its neighbours becomes that median."""
+    if data.shape[1] < 20:
+        return data
+    padded = np.pad(data, ((0, 0), (2, 2)), mode="reflect")
+    smooth = np.median(np.lib.stride_tricks.sliding_window_view(padded, 5, axis=1), axis=2)
+    usual = np.median(abs(np.diff(data, axis=1)), axis=1, keepdims=True)
+    return np.where(abs(data - smooth) > 4 * usual, smooth, data)
+
+
 def first_scale(plan: Plan) -> float:
-    """So wide that the loss is about least squares, and has no minima of its own."""
-    return max(float(np.std(_weighted_data(Assembly(plan)))), _final_scale(plan) or 0.0) or 1.0
+    """As wide as the signal, so that the loss has no minima of its own; no wider, or spikes would pull the fit away."""
+    signal = without_spikes(_weighted_data(Assembly(plan))[None])
+    return max(float(np.std(signal)), _final_scale(plan) or 0.0) or 1.0
 
 
 def settle_scale(runner: Runner, ladder: Ladder, solution: Solution) -> Solution:
@@ -51,6 +64,18 @@ def settle_scale(runner: Runner, ladder: Ladder, solution: Solution) -> Solution
         problem.constants[0] = scale
         solution = runner.solve(ladder, solution.p.tolist())
     return solution
+
+
+def scale_warnings(plan: Plan, solution: Solution, scale: float) -> list[FitWarning]:
+    """Coarsely rounded data can put most points exactly on the model. The median residual then hides the noise."""
+    if _final_scale(plan) is not None:
+        return []
+    assembly = Assembly(plan)
+    sizes, y = abs(assembly.residuals(solution.p)), _weighted_data(assembly)
+    if 2 * len(np.unique(y)) > len(y) or not np.any(sizes > 1e6 * max(scale, 1e-14 * np.median(abs(y)))):
+        return []
+    message = "most values of y repeat and lie exactly on the model, so the scatter is unknown and the errors are "
+    return [warning(Doubt.RESIDUAL_STRUCTURE, message + "too small: give sigma or loss_scale")]
 
 
 def _weights(loss: str, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

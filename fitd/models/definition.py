@@ -35,6 +35,7 @@ class Model:
     function: Callable[..., Any] | None = None
     jacobian: Callable[..., Any] | None = None
     guess: Callable[..., Any] | None = None
+    measured: tuple[str, ...] = ()  # those of a peak's height and fwhm that are found on its curve
 
 
 def parameter_order(names: Iterable[str]) -> tuple[str, ...]:

@@ -51,6 +51,11 @@ class Plan:
         return len(self.parameters.free)
 
     @property
+    def cost_kind(self) -> str:
+        """The name of the loss, or "poisson"."""
+        return "poisson" if self.request.estimator == "poisson" else self.request.loss
+
+    @property
     def needs_guess(self) -> bool:
         guessed, starts = self.parameters.guessed, zip(self.parameters.vector, self.values.start, strict=True)
         return bool(guessed) and any(math.isnan(value) and name in guessed for name, value in starts)

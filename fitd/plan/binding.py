@@ -14,6 +14,7 @@ from fitd.limits import Limits
 from fitd.models.builtin import BUILTINS
 from fitd.models.expression import Expr, substitute, symbol, symbols
 from fitd.models.formula import parse
+from fitd.models.outline import Outline
 from fitd.models.registry import Model, Registry, parameter_order
 from fitd.plan.functions import model_of_function
 from fitd.request import DataSet, PerParameter
@@ -51,6 +52,7 @@ class Binding:
     bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
     derived: dict[str, Expr] = field(default_factory=dict)
     shift: str = ""  # the parameter that moves an instrument's response along x
+    outlines: tuple[Outline, ...] = ()  # `derived` reads their places
 
     @functools.cached_property
     def functions(self) -> tuple[Part, ...]:
@@ -186,6 +188,18 @@ def _prefixes(models: tuple[Model, ...], constants: tuple[str, ...]) -> list[str
     return prefixes
 
 
+def _quantities(
+    model: Model, fitted: list[str], meaning: dict[str, Expr], limits: Limits
+) -> tuple[dict[str, Expr], Outline | None]:
+    """The model's derived quantities, but for those that rest on a constant, which may differ from row to row."""
+    formulas = {name: parse(text, "derived", limits) for name, text in model.derived.items()}
+    found = {name: substitute(expr, meaning) for name, (expr, used) in formulas.items() if set(used) <= set(fitted)}
+    if not model.measured or len(fitted) < len(model.parameters):
+        return found, None
+    outline = Outline.of(model.name, parse(model.formula, "model", limits).expr, meaning)
+    return found | {name: getattr(outline, name) for name in model.measured}, outline
+
+
 @functools.lru_cache(maxsize=128)
 def _bind_parts(text: str, models: tuple[Model, ...], roles: _Roles, limits: Limits) -> Binding:
     _check_constants(roles, [name for model in models for name in model.parameters])
@@ -195,7 +209,7 @@ def _bind_parts(text: str, models: tuple[Model, ...], roles: _Roles, limits: Lim
         [prefix + name for prefix, names in zip(prefixes, own, strict=True) for name in names], roles
     )
     defaults = {shift: 0.0} if shift else {}
-    parts, formulas, derived = [], {}, {}
+    parts, formulas, derived, outlines = [], {}, {}, []
     bounds: dict[str, tuple[float, float]] = {}
     variables: dict[str, None] = {}
     for number, (model, prefix, names) in enumerate(zip(models, prefixes, own, strict=True)):
@@ -210,11 +224,11 @@ def _bind_parts(text: str, models: tuple[Model, ...], roles: _Roles, limits: Lim
             formulas[part.symbol] = substitute(parse(model.formula, "model", limits).expr, meaning)
         defaults |= {part.names[name]: value for name, value in model.defaults.items() if name in names}
         bounds |= {part.names[name]: ends for name, ends in model.bounds.items() if name in names}
-        for name, formula in model.derived.items():
-            quantity = parse(formula, "derived", limits)
-            if all(used in names for used in quantity.names):
-                clashes = not prefix and sum(name in other.derived for other in models) > 1
-                derived[(f"{model.name}_" if clashes else prefix) + name] = substitute(quantity.expr, meaning)
+        quantities, outline = _quantities(model, names, meaning, limits)
+        outlines += [outline] if outline else []
+        for name, quantity in quantities.items():
+            clashes = not prefix and sum(name in (*other.derived, *other.measured) for other in models) > 1
+            derived[(f"{model.name}_" if clashes else prefix) + name] = quantity
     combination = symbol("#0")
     if len(models) > 1:
         numbers = iter(range(len(models)))
@@ -223,5 +237,16 @@ def _bind_parts(text: str, models: tuple[Model, ...], roles: _Roles, limits: Lim
     label = models[0].name if len(models) == 1 else "composite"
     expr = substitute(combination, formulas)
     return Binding(
-        text, label, tuple(variables), parameters, expr, tuple(parts), combination, defaults, bounds, derived, shift
+        text,
+        label,
+        tuple(variables),
+        parameters,
+        expr,
+        tuple(parts),
+        combination,
+        defaults,
+        bounds,
+        derived,
+        shift,
+        tuple(outlines),
     )

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from fitd.errors import InvalidRequest, name_all, name_rows, suggest
+from fitd.errors import InvalidRequest, name_all, name_rows
 from fitd.limits import Limits
 from fitd.plan.binding import Binding
-from fitd.plan.shapes import align, common_shape, flat, split_variables
+from fitd.plan.ranges import within_ranges
+from fitd.plan.shapes import align, check_axes, common_shape, field_of, flat, split_variables
 from fitd.plan.weights import check_counts, check_magnitude, check_positive, whitening
-from fitd.request import DataSet, FitRequest, Range
+from fitd.request import DataSet, FitRequest
 
 
 @dataclass(slots=True)
@@ -73,61 +74,23 @@ def curve_inputs(
     return inputs, shape
 
 
-def _field(name: str, data: DataSet) -> str:
-    return f"constants[{name!r}]" if name in data.constants else f"x[{name!r}]" if isinstance(data.x, dict) else "x"
-
-
 def _columns(
     data: DataSet, binding: Binding, inputs: dict[str, np.ndarray], shape: tuple[int, ...]
 ) -> dict[str, np.ndarray]:
     """A function may take arrays of any shape; whatever a formula reads must line up with y."""
     columns = {}
     alone = len(inputs) - len(data.constants) == 1
+    if len(shape) > 1:
+        check_axes({name: inputs[name] for name in binding.variables if name in binding.used_inputs}, shape)
     for name, values in inputs.items():
         if values.shape == shape:
             columns[name] = values if values.ndim == 1 else values.ravel()
         elif name in data.constants and (values.size == 1 or name not in binding.used_inputs):
             if not np.isfinite(values).all():
-                raise InvalidRequest(f"{_field(name, data)} is not finite", "constants")
+                raise InvalidRequest(f"{field_of(name, data)} is not finite", "constants")
         elif name in binding.used_inputs or (values.ndim == 1 and data.y is not None and name in binding.variables):
-            columns[name] = flat(align(values, shape, _field(name, data), alone), shape)
+            columns[name] = flat(align(values, shape, field_of(name, data), alone), shape)
     return columns
-
-
-def _within(ranges: tuple[Range, ...], columns: dict[str, np.ndarray], variables: list[str], field: str) -> Any:
-    inside = np.False_
-    for name, low, high in ranges:
-        if not name and len(variables) != 1:
-            raise InvalidRequest(
-                f"{field}: name the variable, as {{name: (low, high)}}; {suggest('', variables)}", field
-            )
-        if (name or variables[0]) not in columns or columns[name or variables[0]].dtype.kind == "c":
-            raise InvalidRequest(f"{field}: {name!r} is not a real variable; {suggest(name, variables)}", field)
-        if not low <= high:
-            raise InvalidRequest(f"{field}: the range from {low:g} to {high:g} is empty", field)
-        values = columns[name or variables[0]]
-        inside = inside | ((values >= low) & (values <= high)) | (np.isnan(values) & (field == "include"))
-    return inside
-
-
-def _chosen(
-    data: DataSet, inputs: dict[str, np.ndarray], columns: dict[str, np.ndarray], shape: tuple[int, ...]
-) -> Any:
-    """Which rows the ranges keep."""
-    variables = [name for name in inputs if name not in data.constants]
-    named = {span[0] for span in data.include + data.exclude}
-    columns = columns | {
-        name: flat(align(inputs[name], shape, _field(name, data), False), shape)
-        for name in variables
-        if name not in columns and (name in named or "" in named)
-    }
-    keep = np.ones(math.prod(shape), bool) & ~_within(data.exclude, columns, variables, "exclude")
-    for name in dict.fromkeys(span[0] for span in data.include):  # a box: each variable within one of its ranges
-        keep &= _within(tuple(span for span in data.include if span[0] == name), columns, variables, "include")
-    if not keep.any():
-        field = "include" if data.include else "exclude"
-        raise InvalidRequest(f"{field}: the ranges leave no point to fit", field)
-    return keep
 
 
 def _is_finite(values: np.ndarray) -> bool:
@@ -225,10 +188,10 @@ def make_rows(data: DataSet, binding: Binding, request: FitRequest, limits: Limi
     if data.response is not None:
         _check_response(data, binding, columns, shape)
 
-    keep = _chosen(data, inputs, columns, shape) if data.include or data.exclude else True
+    keep = within_ranges(data, inputs, columns, shape) if data.include or data.exclude else True
     checked = {"y": y}
     for name, values in columns.items():
-        checked[_field(name, data)] = values
+        checked[field_of(name, data)] = values
     if spread is not None and spread.ndim:
         checked[field] = spread
     missing = _missing(checked, keep, request)

@@ -5,6 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from fitd.errors import InvalidRequest, name_all
+from fitd.request import DataSet
+
+
+def field_of(name: str, data: DataSet) -> str:
+    """The argument that a variable or a constant came in."""
+    return f"constants[{name!r}]" if name in data.constants else f"x[{name!r}]" if isinstance(data.x, dict) else "x"
 
 
 def _broadcasts(source: tuple[int, ...], target: tuple[int, ...]) -> bool:
@@ -32,6 +38,17 @@ def align(values: np.ndarray, shape: tuple[int, ...], field: str, alone: bool) -
         return values
     sizes = f"{values.size} values but y has {shape[0]}" if values.ndim <= 1 == len(shape) else ""
     raise InvalidRequest(f"{field} has {sizes or f'the shape {values.shape} but y has {shape}'}", field.split("[")[0])
+
+
+def check_axes(variables: dict[str, np.ndarray], shape: tuple[int, ...]) -> None:
+    """Lists find their axes by their lengths, which a square image does not tell apart."""
+    shapes = {values.shape for values in variables.values()}
+    if len(variables) > 1 and len(shapes) == 1 and len(own := shapes.pop()) == 1 and shape.count(own[0]) > 1:
+        raise InvalidRequest(
+            f"x: {name_all(variables)} could each run along the rows or the columns of y, which is square; give one "
+            f"that changes from row to row the shape ({own[0]}, 1), and one that changes along a row (1, {own[0]})",
+            "x",
+        )
 
 
 def flat(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -11,17 +11,12 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
-from fitd.engine import ladder_of
 from fitd.engine.assembly import Assembly, Block
 from fitd.engine.operands import stacked
-from fitd.engine.problem import Problem
-from fitd.engine.robust import robust_errors
-from fitd.engine.runner import Runner
+from fitd.engine.revisit import change_since, plan_at, solution_at
 from fitd.engine.solution import Solution
-from fitd.engine.starts import sized
 from fitd.errors import FitdError
-from fitd.options import DEFAULT_OPTIONS, Options
-from fitd.plan import Plan, make_plan
+from fitd.plan import Plan
 from fitd.plan.rows import Rows
 from fitd.plan.shapes import align, flat
 from fitd.plots.canvas import Note
@@ -83,7 +78,7 @@ class Scene:
             self.notes.append(("This result has no data at hand; for a stored job, use job.plot().", True))
             return
         try:
-            self.plan = sized(_plan_at(result, level))
+            self.plan = plan_at(result, None, level)
         except FitdError as error:
             self.notes.append((f"The data and the fit are not drawn: {error}.", True))
             return
@@ -95,7 +90,7 @@ class Scene:
 
     def _evaluate(self) -> None:
         plan, result = self.plan, self.result
-        assembly = Assembly(plan, "poisson" if plan.request.estimator == "poisson" else plan.request.loss)
+        assembly = Assembly(plan, plan.cost_kind)
         try:
             values = [block.evaluator.values(self.p).astype(float) for block in assembly.blocks]
         except FitdError as error:
@@ -106,10 +101,11 @@ class Scene:
                 self.notes.append((f"The fit is not drawn: {error}.", True))
         else:
             self.assembly = assembly
-            self._check_chi2()
+            if change := change_since(result, plan, assembly):
+                self.notes.append((change, True))
             if result.converged:
                 with contextlib.suppress(FitdError):
-                    self._solution = _solution_at(plan, result.loss_scale)
+                    self._solution = solution_at(plan, result.loss_scale)
         weighted = any(rows.has_sigma for rows in plan.rows) or len(plan.rows) > 1
         for series, rows, block, model in zip(self.series, plan.rows, assembly.blocks, values, strict=False):
             series.fitted = series.spread(model, rows)
@@ -130,21 +126,6 @@ class Scene:
             stacked(curve.y.ravel()[slice(None) if rows.index is None else rows.index], len(rows.y), rows.is_complex)
             for curve, rows in zip(self.result.curves, self.plan.rows, strict=False)
         ]
-
-    def chi2(self, p: np.ndarray) -> float:
-        assembly: Any = self.assembly
-        rows = np.empty((assembly.n_loss_rows, len(assembly.observed)))
-        assembly.fill(p, (), True, rows)
-        return float(rows[0] @ rows[0] if len(rows) == 1 else rows[-1].sum())
-
-    def _check_chi2(self) -> None:
-        """A result refers to the caller's arrays and function, which may have changed since."""
-        assembly: Any = self.assembly
-        found, expected = self.chi2(self.p), self.result.chi2
-        noise = 1e4 * assembly.precision**2 * float(np.sum((assembly.observed * assembly.weight) ** 2))
-        if math.isfinite(found) and abs(found - expected) > 0.01 * expected + noise + 1e-9 * self.series[0].is_counts:
-            message = f"The data or the model have changed since the fit: χ² is {found:.6g} here, not {expected:.6g}."
-            self.notes.append((message, True))
 
     def curve(self, series: Series) -> tuple[np.ndarray, Curve] | None:
         """The fit over a rising abscissa, between the points too where it can be. None: it is no one line."""
@@ -184,31 +165,6 @@ class Scene:
             return _bare(curves_of(alone, _without_errors(self.p, len(plan.parameters.free)))[0].y)
         except FitdError:
             return None
-
-
-def _plan_at(result: FitResult, level: float | None) -> Plan:
-    """The fit again, from its result and with no steps."""
-    request: Any = result.request
-    by_gavin = request.opts is not None
-    again = dataclasses.replace(
-        request,
-        start=result.params,
-        opts=(0.0, 0.0) if by_gavin else None,
-        options=DEFAULT_OPTIONS if by_gavin else Options(method="more", max_iterations=0),
-        curve_x=None,
-        level=level or request.level,
-        profile=(),
-    )
-    return make_plan(again, result.registry)
-
-
-def _solution_at(plan: Plan, loss_scale: float) -> Solution:
-    problem, is_robust = Problem(plan), plan.request.loss != "linear"
-    if is_robust:
-        problem.constants[0] = loss_scale
-    solution = Runner(problem, None).solve(ladder_of(problem), plan.values.start)
-    problem.workspace.give_back()
-    return robust_errors(plan, solution, loss_scale)[0] if is_robust else solution
 
 
 def _without_errors(p: np.ndarray, n: int) -> Solution:

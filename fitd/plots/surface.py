@@ -46,7 +46,7 @@ def _chi2_at(scene: Scene, places: list[int], values: tuple[float, float]) -> fl
     p = scene.p.copy()
     p[places] = values
     try:
-        return scene.chi2(p)
+        return scene.assembly.cost(p)  # type: ignore[union-attr]
     except FitdError:  # outside a function's domain
         return math.nan
 

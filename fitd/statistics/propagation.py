@@ -31,7 +31,13 @@ def _formulas(parameters: Parameters) -> list[Expr]:
 
 def followers_at(parameters: Parameters, p: Any) -> tuple[np.ndarray, np.ndarray]:
     """The tied components and the derived quantities, and their slopes. `p` may have a further axis of fits."""
-    results = evaluate(_formulas(parameters), dict(zip(parameters.vector, p, strict=True)))
+    named = dict(zip(parameters.vector, p, strict=True))
+    if outlines := [outline for binding in parameters.bindings for outline in binding.outlines]:
+        tied = dict(zip(parameters.tied, evaluate(list(parameters.tied.values()), named), strict=True))
+        with np.errstate(all="ignore"):
+            for outline in outlines:
+                named |= outline.landmarks(named | tied)
+    results = evaluate(_formulas(parameters), named)
     table = np.empty((len(results), *np.shape(p)[1:]))
     for number, result in enumerate(results):
         table[number] = result

@@ -43,6 +43,15 @@ BATCHES = {
     "unsorted": {"x": X[::-1], "y": Y[:, ::-1], "exclude": (1, 2)},
     "omit": {"y": HOLED, "nan_policy": "omit"},
     "complex": {"y": Y * (1 + 0.3j), "start": {"a": (40 + 9j) * EACH, "k": 1, "c": 1 + 0j}},
+    "complex and unsorted": {
+        "x": X[::-1],
+        "y": Y[:, ::-1] * (1 + 0.3j),
+        "sigma": 0.5 + Y / 50,
+        "start": {"a": 40 + 9j, "k": 1, "c": 1 + 0j},
+    },
+    "stored by column": {"y": np.asfortranarray(Y * (1 + 0.3j)), "start": {"a": 40 + 9j, "k": 1, "c": 1 + 0j}},
+    "all fixed": {"fixed": list(START), "derived": {"area": "a/k"}},
+    "far from the origin": {"model": "a + b*x", "x": X + 1e8, "start": None, "derived": {"mid": "a + b*100000002"}},
     "gavin": {"opts": OPTS, "dp": -0.01},
     "guessed": {"model": "exponential + constant", "start": None},
     "partly guessed": {"model": "exponential + constant", "start": {"decay": EACH}},
@@ -53,6 +62,13 @@ BATCHES = {
         "x": GRID,
         "y": SPOTS,
         "start": [450, 2, 2, 1, 20],
+    },
+    "images with a sigma each": {
+        "model": "a*exp(-((u-u0)**2 + (v-v0)**2)/2) + b",
+        "x": GRID,
+        "y": SPOTS,
+        "sigma": 5 * EACH[:, None],
+        "start": [450, 2, 2, 20],
     },
     "guessed images": {
         "model": "gaussian_2d + constant",
@@ -154,3 +170,15 @@ def test_what_is_wrong_for_all_rows_is_refused(changes, words):
     with pytest.raises(fitd.InvalidRequest) as refusal:
         fitd.fit_batch(**{"model": MODEL, "x": X, "y": Y, "start": START} | changes)
     assert words in str(refusal.value)
+
+
+@pytest.mark.parametrize("chain", [False, True])
+def test_a_derived_error_keeps_its_digits_far_from_the_origin(chain):
+    batch = fitd.fit_batch("a + b*x", X + 1e9, Y, sigma=2, derived={"mid": "a + b*1000000002"}, chain=chain)
+    assert batch.derived_stderr["mid"] == pytest.approx(2 / np.sqrt(len(X)), rel=1e-5)
+
+
+def test_listed_rows_keep_their_masks():
+    rows = [np.ma.masked_greater(np.where(X[4] == X, 1e6, y), 1e5) for y in Y]
+    batch = fitd.fit_batch("constant", X, rows, nan_policy="omit")
+    assert batch.params["c"] == pytest.approx(np.delete(Y, 4, axis=1).mean(axis=1))

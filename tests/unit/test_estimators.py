@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 import fitd
 from tests.harness.references import assert_agrees, by_scipy, flags
@@ -197,3 +197,41 @@ def test_poisson_optimum_where_the_rate_touches_zero(seed):
     assert result.converged and result.chi2 == pytest.approx(2 * special.kl_div(y, fitted.clip(0)).sum())
     assert result.chi2 < peer.fun + 1e-5 and fitted.min() > -1e-15  # the peer's box lies within the allowed region
     assert list(flags(result)) == ["on_bound"] * int(peer.x[4] < 1e-9)
+
+
+@pytest.mark.parametrize("loss", ["huber", "cauchy"])
+@pytest.mark.parametrize(
+    ("name", "curve", "truth"),
+    [
+        ("gaussian + constant", lambda x, a, m, s, c: a * stats.norm.pdf(x, m, s) + c, [1.0, 4.0, 0.4, 1.0]),
+        ("sine + constant", lambda x, a, f, phase, c: a * np.sin(f * x + phase) + c, [1.0, 3.0, 0.5, 1.0]),
+    ],
+)
+def test_spikes_far_above_the_signal_mislead_neither_the_guess_nor_the_fit(name, curve, truth, loss):
+    x = np.linspace(0, 10, 120)
+    y = curve(x, *truth) + np.random.default_rng(1).normal(0, 0.05, 120)
+    y[[9, 30, 71, 100]] += 80, 120, -90, 150
+    peer = optimize.least_squares(lambda p: curve(x, *p) - y, truth, loss=loss, f_scale=0.1, ftol=1e-14, xtol=1e-14)
+    for start in None, truth:
+        result = fitd.fit(name, x, y, start=start, loss=loss, loss_scale=0.1)
+        assert list(result.params.values()) == pytest.approx(peer.x, rel=1e-3)
+
+
+def test_rounded_data_that_hide_their_scatter_from_a_robust_loss_are_flagged():
+    y = np.round(np.random.default_rng(0).normal(3, 0.4, len(X)))
+    assert "give sigma or loss_scale" in fitd.fit("linear", X, y, loss="huber").warnings[-1].message
+    assert not fitd.fit("linear", X, y, loss="huber", sigma=0.5).warnings
+
+
+def test_a_faint_peak_of_counts_is_found_without_a_start():
+    counts = np.random.default_rng(0).poisson(4.5 * stats.norm.pdf(X, 4, 0.6) + 0.05, (300, len(X)))
+    guessed, started = (
+        fitd.fit_batch("gaussian + constant", X, counts, start=start, estimator="poisson")
+        for start in (None, [4.5, 4, 0.6, 0.05])
+    )
+    assert np.count_nonzero(guessed.chi2 > started.chi2 + 0.5) <= 1
+
+
+def test_a_masked_value_of_a_model_is_not_a_number():
+    with pytest.raises(fitd.InvalidRequest, match="not finite in rows 0-5"):
+        fitd.fit(lambda x, a, x0: a * np.ma.log(x - x0), X, X, start=[1, 1])

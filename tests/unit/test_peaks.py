@@ -64,18 +64,43 @@ def test_exact_data_give_the_parameters_back(name):
     assert dict(fitd.fit(name, X, function(X.copy(), **truth)).params) == pytest.approx(truth, rel=1e-6)
 
 
-@pytest.mark.parametrize("name", [name for name, model in peaks.MODELS.items() if "height" in model.derived])
-def test_height_and_width_are_the_curves(name):
-    (function, truth), derived = REFERENCES[name], BUILTINS[name].derived
-
+def height_and_width(function, values):
     def at(x):
-        return function(np.array([x], float), **truth)[0]
+        return function(np.array([x], float), *values)[0]
 
     top = optimize.minimize_scalar(lambda x: -at(x), bounds=(0.5, 4), options={"xatol": 1e-10}).x
-    assert value(derived["height"], **truth) == pytest.approx(at(top), rel=1e-10)
-    if name not in ("fano", "doniach"):
-        left, right = (optimize.brentq(lambda x: at(x) - at(top) / 2, top, end) for end in (-30, 30))
-        assert value(derived["fwhm"], **truth) == pytest.approx(right - left, rel=3e-4 if name == "voigt" else 1e-9)
+    left, right = (optimize.brentq(lambda x: at(x) - at(top) / 2, top, end) for end in (-30, 30))
+    return np.array([at(top), right - left])
+
+
+@pytest.mark.parametrize("name", [name for name in peaks.MODELS if name != "fano"])
+def test_height_and_width_are_the_curves(name):
+    function, truth = REFERENCES[name]
+    derived = fitd.fit(name, X, X, start=truth, fixed=list(truth)).derived
+    height, width = height_and_width(function, truth.values())
+    assert derived["height"] == pytest.approx(height, rel=1e-10)
+    assert derived["fwhm"] == pytest.approx(width, rel=3e-4 if name == "voigt" else 1e-9)
+
+
+def test_a_fano_line_is_as_high_as_its_extreme():
+    function, truth = REFERENCES["fano"]
+    top = optimize.minimize_scalar(lambda x: -function(x, **truth), bounds=(1.3, 4), options={"xatol": 1e-10})
+    assert value(BUILTINS["fano"].derived["height"], **truth) == pytest.approx(-top.fun, rel=1e-10)
+
+
+@pytest.mark.parametrize("name", [name for name, model in peaks.MODELS.items() if model.measured])
+def test_errors_of_a_height_and_a_width_found_on_the_curve(name):
+    function, truth = REFERENCES[name]
+    y = function(X.copy(), **truth) + np.random.default_rng(0).normal(0, 0.01, (2, len(X)))
+    result, batch = fitd.fit(name, X, y[1], start=truth), fitd.fit_batch(name, X * 1e-9, y)
+    p = np.array(list(result.params.values()))
+    changes = [
+        height_and_width(function, p + step) - height_and_width(function, p - step) for step in 1e-4 * np.eye(len(p))
+    ]
+    slopes = np.array(changes).T / 2e-4
+    height, width = np.sqrt(np.diag(slopes @ result.covariance @ slopes.T))
+    assert [result.derived_stderr["height"], result.derived_stderr["fwhm"]] == pytest.approx([height, width], rel=1e-4)
+    assert batch.derived_stderr["fwhm"][1] * 1e9 == pytest.approx(width, rel=1e-3)
 
 
 @pytest.mark.parametrize(

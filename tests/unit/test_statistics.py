@@ -127,3 +127,17 @@ def test_every_call_of_a_function_is_counted():
 def test_results_pass_between_processes(model):
     result = fitd.fit(model, X, Y, start=START)
     assert str(pickle.loads(pickle.dumps(result))) == str(result)
+
+
+def test_bands_refuse_data_that_have_changed_since_the_fit(model):
+    y = Y.copy()
+    result = fitd.fit(model, X, y, start=START)
+    y *= 2
+    with pytest.raises(fitd.InvalidRequest, match="changed since the fit"):
+        result.bands()
+
+
+@pytest.mark.parametrize("arguments", [{"level": "95 %"}, {"level": 95}, {"data_set": 1}])
+def test_bands_name_a_bad_argument(model, arguments):
+    with pytest.raises(fitd.InvalidRequest, match=next(iter(arguments))):
+        fitd.fit(model, X, Y, start=START).bands(**arguments)

@@ -28,7 +28,21 @@ def _peak(
     parameters = ("amplitude", "center", "sigma", *shapes[0])
     guess = PeakGuess(formula, shapes, {"sigma": 1, **(powers or {})}, **kind)
     bounds = {"sigma": _POSITIVE, **(bounds or {})}
-    return Model(name, 1, "builtin", description, formula, ("x",), parameters, {}, bounds, derived, guess=guess)
+    measured = tuple(quantity for quantity in ("height", "fwhm") if quantity not in derived)
+    return Model(
+        name,
+        1,
+        "builtin",
+        description,
+        formula,
+        ("x",),
+        parameters,
+        {},
+        bounds,
+        derived,
+        guess=guess,
+        measured=measured,
+    )
 
 
 _MODELS = (
@@ -101,8 +115,8 @@ _MODELS = (
     ),
     _peak(
         "skewed_gaussian",
-        "The skew normal, of area `amplitude`, with its tail on the right if `gamma` is positive. Its height and "
-        "width have no closed form, so its mean and standard deviation are given.",
+        "The skew normal, of area `amplitude`, with its tail on the right if `gamma` is positive. `height` and "
+        "`fwhm` are found numerically.",
         f"{_GAUSSIAN}*erfc(-gamma*{_U}/sqrt(2))",
         {
             "mean": "center + sigma*gamma*sqrt(2/pi/(1 + gamma**2))",
@@ -113,7 +127,7 @@ _MODELS = (
     _peak(
         "skewed_voigt",
         "A Voigt profile of area `amplitude`, with its tail on the right if `skew` is positive. Unlike in lmfit, "
-        "`gamma` is free. Its height and width have no closed form.",
+        "`gamma` is free. `height` and `fwhm` are found numerically.",
         f"{_VOIGT}*erfc(-skew*{_U}/sqrt(2))",
         {},
         [{"gamma": 0.5, "skew": skew} for skew in (0.4, -0.4, 2.0, -2.0)],
@@ -122,8 +136,8 @@ _MODELS = (
     ),
     _peak(
         "exponential_gaussian",
-        "A Gaussian convolved with a decay of rate `gamma`, of area `amplitude`. Its height and width have no closed "
-        "form, so its mean and standard deviation are given.",
+        "A Gaussian convolved with a decay of rate `gamma`, of area `amplitude`. `height` and `fwhm` are found "
+        "numerically.",
         f"amplitude*gamma/2*where({_U} < gamma*sigma, exp(-{_U}**2/2)*erfcx({_ONSET}), "
         f"exp(gamma*sigma*(gamma*sigma/2 - {_U}))*erfc({_ONSET}))",
         {"mean": "center + 1/gamma", "standard_deviation": "hypot(sigma, 1/gamma)"},
@@ -153,7 +167,7 @@ _MODELS = (
     _peak(
         "doniach",
         "Doniach and Šunjić's photoemission line, of asymmetry `gamma`. `height` is the maximum, where lmfit gives the "
-        "value at `center`. Its width has no closed form.",
+        "value at `center`. `fwhm` is found numerically.",
         f"amplitude/sigma**(1 - gamma)*cos(pi*gamma/2 + (1 - gamma)*atan{_U})*(1 + {_U}**2)**((gamma - 1)/2)",
         {"height": "amplitude/sigma**(1 - gamma)*cos(pi*gamma/(4 - 2*gamma))**(2 - gamma)"},
         [{"gamma": 0.15}],
