@@ -23,7 +23,7 @@ def complete_rows(layout: Layout, lines: list[str]) -> dict[int, str]:
         width = int(needed[rows].max())
         short = rows[widths[rows] < width]
         # A last row that alone is short was cut off, perhaps within a number. A number alone at the top is a count.
-        if not len(short) or short[0] == rows[-1] or widths[rows[0]] == 1:
+        if not len(short) or short[0] == rows[-1] or (short[-1] == rows[0] and widths[rows[0]] == 1):
             continue
         widest = split(lines[rows[needed[rows].argmax()]], layout.delimiter)[:width]
         names, _ = find_names(lines[max(0, rows[0] - REACH) : rows[0]], widest, layout.delimiter)

@@ -275,7 +275,7 @@ def test_a_calculation_without_a_value_is_a_missing_cell(read, cell, form, line)
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t"])
-@pytest.mark.parametrize("widths", ["3233", "2333", "3322", "2232", "331333"])
+@pytest.mark.parametrize("widths", ["3233", "2333", "3322", "2232", "331333", "1233333"])
 def test_under_names_a_short_row_ends_in_blanks(read, widths, delimiter):
     table = read("\n".join(delimiter.join(row) for row in ["xyz", *("123"[: int(width)] for width in widths)]))
     assert_array_equal(table.matrix(), [[1, 2, 3][: int(width)] + [NAN] * (3 - int(width)) for width in widths])
