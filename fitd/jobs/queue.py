@@ -28,6 +28,7 @@ _TIMEOUT_SECONDS = 2
 _RETRY_SECONDS = 0.25
 _MOST_WAKES = 8  # at once; a worker that finds a chunk wakes another
 _MOST_UNANSWERED = 16  # commands; far fewer than fill a socket's buffer, so sending never blocks
+_MOST_UNWANTED = 100  # announcements in a row, which cost more than subscribing again
 # If a wake-up is waiting, no worker is idle, and each drains the database's queue before it is.
 _PUSH_IF_EMPTY = "if redis.call('llen', KEYS[1]) == 0 then redis.call('lpush', KEYS[1], unpack(ARGV)) end"
 # A task without arguments, in Celery's message protocol 2 and Kombu's envelope. `send_task` takes a millisecond.
@@ -82,9 +83,12 @@ class Queue:
         self._outbox.put(sent)
         sent.wait(_TIMEOUT_SECONDS)
 
-    def listen(self, on_change: Callable[[str | None], None]) -> None:
-        """Call `on_change` with the id of each job that is announced, or with None if some may have been missed."""
-        threading.Thread(target=self._listen_forever, args=(on_change,), name="listener", daemon=True).start()
+    def listen(self, on_change: Callable[[str | None], None], wanted: threading.Event) -> None:
+        """Call `on_change` with the id of each job that is announced, or with None if some may have been missed.
+
+        While `wanted` is clear, announcements may be left unread.
+        """
+        threading.Thread(target=self._listen_forever, args=(on_change, wanted), name="listener", daemon=True).start()
 
     def _send(self, *command: Any) -> None:
         with self._line_lock:
@@ -127,21 +131,26 @@ class Queue:
             line.connect()
             self._line = line
 
-    def _listen_forever(self, on_change: Callable[[str | None], None]) -> None:
+    def _listen_forever(self, on_change: Callable[[str | None], None], wanted: threading.Event) -> None:
         has_warned = False
         while True:
             try:
                 with self._redis.pubsub() as subscription:
                     subscription.subscribe(_CHANNEL)
-                    self._relay(subscription, on_change)
+                    self._relay(subscription, on_change, wanted)
+                while not wanted.wait(_TIMEOUT_SECONDS):
+                    self._redis.ping()
             except (redis.RedisError, OSError) as error:
                 if self.is_listening or not has_warned:
                     _log.warning("the broker is unreachable; jobs go on, by polling: %s", error)
                 self.is_listening, has_warned = False, True
                 time.sleep(_RETRY_SECONDS)
 
-    def _relay(self, subscription: redis.client.PubSub, on_change: Callable[[str | None], None]) -> None:
-        while True:
+    def _relay(
+        self, subscription: redis.client.PubSub, on_change: Callable[[str | None], None], wanted: threading.Event
+    ) -> None:
+        unwanted = 0
+        while unwanted < _MOST_UNWANTED:
             message = subscription.get_message(timeout=_TIMEOUT_SECONDS)
             if message is None:
                 subscription.ping()
@@ -152,4 +161,5 @@ class Queue:
             if message["type"] == "subscribe":
                 on_change(None)
             elif message["type"] == "message":
+                unwanted = 0 if wanted.is_set() else unwanted + 1
                 on_change(message["data"].decode(errors="replace"))

@@ -48,7 +48,7 @@ def run(settings: Settings) -> None:
     batches = Batches(store, uploads, queue, catalogue, backpressure, settings.limits)
     sweeper = Sweeper(store, tasks, uploads, queue, settings.retention_days)
     long_calls = LongCalls(settings.max_watches, settings.max_transfers)
-    queue.listen(watchers.notify)
+    queue.listen(watchers.notify, watchers.anyone)
 
     prometheus_client.disable_created_metrics()
     registry = prometheus_client.CollectorRegistry()

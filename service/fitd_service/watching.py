@@ -18,6 +18,7 @@ class Watchers:
         self._lock = threading.Lock()
         self._waiting: dict[str, set[threading.Event]] = {}
         self._closed = False
+        self.anyone = threading.Event()  # set while a call waits
 
     def notify(self, job_id: str | None) -> None:
         """Wake the calls that wait for one job, or for any."""
@@ -36,6 +37,7 @@ class Watchers:
         changed = threading.Event()
         with self._lock:
             self._waiting.setdefault(job_id, set()).add(changed)
+            self.anyone.set()
         try:
             context.add_callback(changed.set)
             while context.is_active():
@@ -49,3 +51,5 @@ class Watchers:
                 self._waiting[job_id].remove(changed)
                 if not self._waiting[job_id]:
                     del self._waiting[job_id]
+                if not self._waiting:
+                    self.anyone.clear()

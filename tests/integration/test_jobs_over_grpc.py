@@ -2,6 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import redis
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
 
@@ -70,6 +71,16 @@ def test_a_watch_shows_progress_and_cancelling_frees_the_worker(service, client)
     assert any(line.get("job_id") == job.id and "let go" in line["message"] for line in service.logs())
     with pytest.raises(JobCancelled):
         job.result()
+
+
+def test_a_server_stops_listening_for_jobs_that_nobody_watches_until_one_does(service, client):
+    with redis.Redis(unix_socket_path=service.parts("broker")[0].net_connections("unix")[0].laddr) as broker:
+        for _ in range(120):
+            client.submit(**decay())
+        wait_for(lambda: not broker.pubsub_channels())
+        assert client.status().broker_reachable
+        assert client.fit(**decay(), timeout=60).converged
+        assert broker.pubsub_channels()
 
 
 def test_cancelling_leaves_a_finished_job_as_it_is(client):
