@@ -80,7 +80,9 @@ def test_the_dashboard_has_data_and_its_counts_are_exact(tmp_path, has_postgresq
         wait_for(lambda: query("sum by (instance) (fitd_jobs_total)") == [103, 103])
         wait_for(lambda: query(expressions["Live workers"]) == [2])
         assert query(expressions["Fits in all"]) == [3101]
-        assert query('max(fitd_jobs_total{outcome="failed"})') == query("max(fitd_resumes_total)") == [1]
+        assert query('max(fitd_jobs_total{outcome="failed"})') == [1]
+        resumes = jobs[-1].status().resumes  # two, if the worker that stops last took the fit up in between
+        assert resumes in (1, 2) and query("max(fitd_resumes_total)") == [resumes]
         assert query("max(rate(fitd_evaluations_saved_total[5m]))")[0] > 0
         for panel in PANELS:
             for target in panel["targets"]:
