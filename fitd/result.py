@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 JACOBIAN_KINDS = ("exact", "difference", "broyden")
-STRATEGIES = ("chosen", "gauss_newton", "geodesic", "rescaled", "cautious", "displaced", "polish")
+STRATEGIES = ("chosen", "gauss_newton", "geodesic", "rescaled", "cautious", "displaced", "polish", "scanned")
 
 
 class FitWarning(NamedTuple):

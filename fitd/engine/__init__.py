@@ -14,7 +14,7 @@ from fitd.engine.results import make_result
 from fitd.engine.robust import first_scale, robust_errors, scale_warnings, settle_scale
 from fitd.engine.runner import Monitor, Runner, log
 from fitd.engine.search import rivals, search
-from fitd.engine.solution import Solution
+from fitd.engine.solution import Solution, is_better
 from fitd.engine.starts import best_start, refusal_of_start, sized
 from fitd.plan import Plan
 from fitd.result import FitResult, FitWarning, Minimum
@@ -52,6 +52,21 @@ def _resume(runner: Runner, checkpoint: bytes) -> list[FitWarning]:
     return []
 
 
+def _separated(runner: Runner, ladder: Ladder, start: list[float], first: Solution) -> Solution:
+    """A Python model that went astray gets a second run as a formula would have it, with projection."""
+    plan = runner.problem.plan
+    options = plan.request.options
+    went_well = first.standing[1] and not first.r_squared < 0
+    is_limited = (options.max_iterations, options.max_evaluations, options.max_jacobians) != (None, None, None)
+    may_retry = ladder.settings.n_strategies > 1 and options.projection is not False and plan.cost_kind == "linear"
+    if went_well or is_limited or not may_retry or runner.stopped or first.stop == Stop.NOT_FINITE:
+        return first
+    if not runner.problem.separate([np.where(np.isnan(start), first.p, start), first.p]):
+        return first
+    second = runner.solve(ladder, start)
+    return second if is_better(second.standing, first.standing) else first
+
+
 def _minimise(runner: Runner) -> tuple[Solution, tuple[Minimum, ...]]:
     problem = runner.problem
     plan, ladder = problem.plan, ladder_of(problem)
@@ -60,6 +75,8 @@ def _minimise(runner: Runner) -> tuple[Solution, tuple[Minimum, ...]]:
         problem.constants[0] = first_scale(plan)
     start = best_start(runner)
     solution = runner.solve(ladder, start)
+    if not problem.has_derivatives:
+        solution = _separated(runner, ladder, start, solution)
     if is_robust:
         solution = settle_scale(runner, ladder, solution)
     minima: tuple[Minimum, ...] = ()

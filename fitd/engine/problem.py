@@ -13,6 +13,8 @@ from fitd.engine.assembly import Assembly
 from fitd.engine.evaluators import SOURCE, OutOfRange
 from fitd.engine.losses import OBSERVED, SCALE, WEIGHT, loss_rows
 from fitd.engine.operands import operands, real_form, stacked
+from fitd.engine.separable import Separated, linear_by_trial
+from fitd.errors import ModelError
 from fitd.models.derivatives import gradient
 from fitd.models.expression import Expr, symbol
 from fitd.models.kernels import compile_kernel
@@ -24,24 +26,44 @@ from fitd.solver.workspace import Shape, Workspace
 class Problem:
     """The solver's vector is the plan's, then `constants`, whose first is a robust loss's scale."""
 
-    __slots__ = ("_alive", "constants", "failure", "has_derivatives", "is_compiled", "plan", "workspace")
+    __slots__ = ("_alive", "constants", "failure", "has_derivatives", "is_compiled", "plan", "rejected", "workspace")
 
     def __init__(self, plan: Plan) -> None:
         request = plan.request
         self.plan = plan
         self.failure: BaseException | None = None  # what a Python source raised
+        self.rejected: type[ModelError] = OutOfRange  # what only rejects a step
         self.constants = [1.0]
         self._alive: Any  # whatever owns the sources
         kind, data = plan.cost_kind, request.data[0]
         is_plain = len(request.data) == 1 and data.response is None and data.data_covariance is None
         self.is_compiled = is_plain and not (plan.values.priors or plan.bindings[0].functions)
         linear = self._compile(kind) if self.is_compiled else self._assemble(kind)
-        workspace, place = self.workspace, plan.parameters.place
+        workspace = self.workspace
         workspace.problem.absolute_sigma = plan.absolute_sigma
-        workspace.linear[:] = [place[name] for name in linear]
+        self._declare_linear(linear)
         workspace.dp.fill(math.nan)
         if plan.values.dp:
             workspace.dp[: len(plan.values.dp)] = plan.values.dp
+
+    def _declare_linear(self, names: tuple[str, ...]) -> None:
+        place = self.plan.parameters.place
+        self.workspace.problem.n_linear = len(names)
+        self.workspace.linear[: len(names)] = [place[name] for name in names]
+
+    def separate(self, points: list[np.ndarray]) -> bool:
+        """Look for a Python model's linear parameters at these points. True if later runs project some out."""
+        assembly = Assembly(self.plan, for_solver=True)
+        with np.errstate(all="ignore"):
+            linear = linear_by_trial(self.plan, assembly, points)
+        if linear:
+            for block in assembly.blocks:
+                block.evaluator = Separated(block.evaluator, self.plan.parameters.place)
+            self._alive.append(SOURCE(_Source(self, assembly, linear, False, further_calls=len(linear))))
+            self.workspace.problem.basis = ctypes.cast(self._alive[-1], ctypes.c_void_p).value
+            self._declare_linear(linear)
+            self.rejected = ModelError  # the model is now tried at points that its author never meant
+        return bool(linear)
 
     def _allocate(self, kind: str, linear: tuple[str, ...], m: int, n_columns: int, whole: bool) -> list[np.ndarray]:
         parameters = self.plan.parameters
@@ -79,7 +101,8 @@ class Problem:
         assembly = Assembly(self.plan, kind, for_solver=True)
         self.has_derivatives = assembly.has_derivatives
         linear = parameters.linear if assembly.has_derivatives else ()
-        data = self._allocate(kind, linear, len(assembly.observed), 0, True)
+        room = linear if assembly.has_derivatives else parameters.free  # for `separate`
+        data = self._allocate(kind, room, len(assembly.observed), 0, True)
         data[0][...], data[1][...] = assembly.observed, assembly.weight
         wanted = ((), True), (parameters.free, True), (linear, False)
         self._alive = [SOURCE(_Source(self, assembly, *each)) for each in wanted]
@@ -99,7 +122,10 @@ class Problem:
 class _Source:
     """An assembly in the solver's calling convention. No exception may cross the compiled loop."""
 
-    def __init__(self, problem: Problem, assembly: Assembly, names: tuple[str, ...], with_loss: bool) -> None:
+    def __init__(
+        self, problem: Problem, assembly: Assembly, names: tuple[str, ...], with_loss: bool, further_calls: int = 0
+    ) -> None:
+        self._further_calls = further_calls  # the loop counts one
         self._problem, self._assembly, self._names, self._with_loss = problem, assembly, names, with_loss
         self._height = len(names) + (assembly.n_loss_rows if with_loss else 1)
 
@@ -107,10 +133,11 @@ class _Source:
         workspace, assembly = self._problem.workspace, self._assembly
         try:
             rows = workspace.view(out, self._height, stride)
+            workspace.state.n_evaluations += self._further_calls
             try:
                 assembly.fill(workspace.view(p, 1, workspace.shape.n_values)[0], self._names, self._with_loss, rows)
-            except OutOfRange:
-                if workspace.state.n_evaluations <= 1:
+            except self._problem.rejected:
+                if workspace.state.n_evaluations <= 1 and self._problem.rejected is OutOfRange:
                     raise
                 rows[:, : workspace.shape.m] = np.nan
             rows[:, workspace.shape.m :] = 0.0

@@ -80,6 +80,7 @@ _RETRIES = (
     _GEODESIC | {"name": "rescaled", "scaling": "more"},
     _GEODESIC | {"name": "cautious", "initial_radius": 0.1, "projection": False, "stretch": False},
     *(_DISPLACED | {"scatter": scatter} for scatter in (1.0, 1.0, 1.0, 1.5, 2.0, 4.0, 8.0, 16.0)),
+    _GEODESIC | {"name": "scanned", "origin": Origin.SCANNED},
     _GEODESIC | _PATIENT | {"name": "polish", "origin": Origin.BEST, "scaling": "more", "careful_differences": True},
 )
 

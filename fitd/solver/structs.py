@@ -49,6 +49,7 @@ class Origin(IntEnum):
     DISPLACED = 1  # the start, scattered
     BEST = 2
     ONWARD = 3  # where the attempt before it gave way
+    SCANNED = 4  # the start, with each nonlinear parameter at its best order of magnitude
 
 
 # The rows of `Problem.data`; a formula's variables follow.

@@ -64,7 +64,9 @@ class _Walk:
         for _ in range(_MOST_STRIDES):
             reached = self.height(far)
             if reached >= height:
-                return self.value(brentq(lambda at: self.height(at) - height, near, far, xtol=1e-5 * far)), True
+                crossing = brentq(lambda at: self.height(at) - height, near, far, xtol=1e-5 * far)
+                is_smooth = abs(self.height(crossing) - height) < 0.1 * height  # not the edge of the model's domain
+                return self.value(crossing), is_smooth
             if far == self.room or self._runner.stopped:
                 break
             near, far = far, min(far * min(1.1 * height / max(reached, 1e-9), 4.0), self.room)
@@ -88,7 +90,7 @@ def profile_intervals(runner: Runner, best: Solution) -> tuple[dict[str, tuple[f
             unbounded.append(name)
     found = []
     if unbounded:
-        message = f"the profile of {name_all(unbounded)} does not close: the interval ends on a bound, or not at all"
+        message = f"the profile of {name_all(unbounded)} does not close: it ends on a bound or a jump, or not at all"
         if any(math.isnan(intervals[name][0]) for name in unbounded):
             message = f"the profile of {name_all(unbounded)} needs a converged fit with errors, and time to finish"
         found.append(warning(Doubt.PROFILE_OPEN, message, tuple(unbounded)))

@@ -42,6 +42,12 @@ SOLVABLE = {
     "y near 1e-120": case(DECAY, 5 * U, (3e-120, 0.7, 1e-120), 2e-122, (1e-120, 1, 0)),
     "y near 1e120": case(DECAY, 5 * U, (3e120, 0.7, 1e120), 2e118, (1e120, 1, 0)),
     "decay from zeros": case(DECAY, 5 * U, (3, 0.7, 1), 0.02, (0, 0, 0)),
+    "nanoseconds from ones": case(DECAY, 5e-9 * U, (3, 1e9, 1), 0.02, (1, 1, 1)),
+    "gigaseconds from ones": case(DECAY, 5e9 * U, (3, 1e-9, 1), 0.02, (1, 1, 1)),
+    "lifetime from ones": case("a*exp(-x/tau) + c", 5e-9 * U, (90, 1e-9, 5), 0.1, (1, 1, 1), "a tau c"),
+    "years from afar": case("a*exp(k*x)", 1950 + 60 * U, (3e-91, 0.11), 30, (1, -0.01), "a k"),
+    "years on a baseline": case("a*exp(k*x) + c", 1990 + 30 * U, (3e-67, 0.08, 100), 3, (1, 0.1, 1), "a k c"),
+    "steep fall from ones": case("a*x**n", 1e3 ** (1 + U), (1e9, -2.8), 0.02, (1, 1), "a n"),
     "power from zeros": case("a*x**n", 1 + 9 * U, (3, 1.7), 0.2, (0, 0), "a n"),
     "saturation from ones": case("v*x/(K + x)", 1e-6 * U, (2e-9, 2e-7), 2e-11, (1, 1), "v K"),
     "Arrhenius from ones": case("a*exp(-E/(8.314*x))", 300 + 50 * U, (1e9, 5e4), 0.05, (1, 1), "a E"),
@@ -69,16 +75,12 @@ TREACHEROUS = {
     "peak from ones": case(PEAK, 400 + 300 * U, (5, 530, 30, 1), 0.05, (1, 1, 1, 1)),
     "step from ones": case(LOGISTIC, 1950 + 70 * U, (5, 1990, 6), 0.05, (1, 1, 1)),
     "Lorentzian from ones": case(LORENTZ, 400 + 300 * U, (5, 530, 30, 1), 0.05, (1, 1, 1, 1)),
-    "nanoseconds from ones": case(DECAY, 5e-9 * U, (3, 1e9, 1), 0.02, (1, 1, 1)),
-    "gigaseconds from ones": case(DECAY, 5e9 * U, (3, 1e-9, 1), 0.02, (1, 1, 1)),
     "sine from zeros": case(SINE, 9 * U, (2, 1.3, 0.4, 1), 0.02, (0, 0, 0, 0)),
     "saddle": case("a*b*x + b*x**2", 3 * U, (2, 1), 0.02, (0, 0), "a b"),
     "maximum": case("cos(w*x)", 3 * U, (1,), 0.02, (0,), "w"),
     "equal rates": case("a*exp(-k*x) + b*exp(-q*x)", 8 * U, (3, 3, 2, 0.3), 0.01, (1, 1, 1, 1), "a k b q"),
     "line between points": case(PEAK, 100 * U, (5, 50, 6, 1), 0.05, (5, 50, 0.01, 1)),
 }
-# Without a formula the linear parameters are unknown, so a function may be flagged instead.
-EASIER_AS_FORMULAS = ("growth in years", "rise from ones")
 CAUSES = {"no_effect", "undetermined", "evaporated", "stopped_short"}
 
 
@@ -100,8 +102,6 @@ def fit(request):
 def test_solved(fit, name):
     formula, x, y, truth, start, keywords = SOLVABLE[name]
     result = fit(formula, x, y, start, **keywords)
-    if name in EASIER_AS_FORMULAS and result.model != formula and flags(result).keys() & CAUSES:
-        return
     if formula in (PEAK, LORENTZ):
         result.params["w"] = abs(result.params["w"])
     assert_agrees(result, reference(name), truth)
@@ -218,3 +218,16 @@ def test_a_rough_python_model_is_solved_or_flagged(rough):
     result = fitd.fit(rough, x, y, start=start)
     if not flags(result).keys() & CAUSES:
         assert_agrees(result, by_mpmath(formula, x, y, truth), within=0.1, stderr_rtol=0.02)
+
+
+def test_exact_data_converge_on_a_parameter_of_zero():
+    x = np.linspace(0, 8, 21)
+    for a in np.geomspace(1e-8, 1e8, 40):
+        result = fitd.fit("a*sqrt(x) + c", x, a * np.sqrt(x), start=[0, 0], bounds={"a": (0, None)})
+        assert result.converged and result.params == pytest.approx({"a": a, "c": 0}, abs=1e-14 * a)
+
+
+def test_a_profile_that_ends_with_the_models_domain_is_not_closed():
+    y = 0.01 + U + 0.1 * (-1) ** np.arange(30)
+    result = fitd.fit("sqrt(c) + b*x", U, y, start={"c": 1}, profile=["c"])
+    assert result.intervals["c"][0] == pytest.approx(0, abs=1e-6) and "profile_open" in flags(result)

@@ -1,5 +1,6 @@
 """A fit that resumes from any checkpoint gives the bits of one that ran through."""
 
+import numpy as np
 import pytest
 
 from fitd import Options, engine
@@ -81,3 +82,13 @@ def test_a_damaged_checkpoint_restarts_and_warns(watch, damage):
     resumed = engine.run(plan(bump()), None, damage(saved[1]))
     assert flags(resumed).keys() == {"checkpoint_damaged"}
     assert resumed.params == whole.params and resumed.history == whole.history
+
+
+def test_resuming_a_function_whose_linear_parameters_were_found_by_trial(watch):
+    x = np.linspace(1990, 2020, 12)
+    y = 3e-67 * np.exp(0.08 * x) + 100 + np.cos(7 * x)
+    arguments = {"model": lambda x, a, k, c: a * np.exp(k * x) + c, "x": x, "y": y, "start": [1, 0.1, 1]}
+    whole, saved = watch(arguments)
+    assert whole.params["k"] == pytest.approx(0.08, rel=0.01)
+    for checkpoint in saved[len(saved) // 2], *saved[-6:]:
+        assert bits(engine.run(plan(arguments), None, checkpoint)) == bits(whole)

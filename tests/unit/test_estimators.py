@@ -144,6 +144,15 @@ def test_convolution_recovers_lifetime_and_shift(shift):
     assert result.params == pytest.approx({"a": 1000, "tau": 2, "c": 5, "shift": shift}, rel=3e-4, abs=5e-3)
 
 
+@pytest.mark.parametrize("estimator", ["least_squares", "poisson"])
+@pytest.mark.parametrize(("bins", "bias"), [(4, 1e-4), (1, 1e-3)])
+def test_a_lifetime_of_a_few_bins_is_not_biased(bins, bias, estimator):
+    x = np.arange(200.0)
+    y = 1e4 * bins * stats.exponnorm.pdf(x, bins / 3, 30.57, 3) + 5
+    result = fitd.fit("exponential + constant", x, y, response=stats.norm.pdf(x, 30.2, 3), estimator=estimator)
+    assert [result.params["amplitude"], result.params["decay"]] == pytest.approx([1e4, bins], rel=bias)
+
+
 def test_convolved_derivatives_match_differences():
     x = np.arange(400) * 0.05
     arguments = {"x": x, "y": np.random.default_rng(0).poisson(lifetime_curve(x, 0.03)), "estimator": "poisson"}
@@ -177,9 +186,10 @@ def test_wrong_jacobian_is_not_passed_over():
 
 def test_a_model_with_a_shift_of_its_own_takes_a_response():
     x = np.arange(600) * 0.02
-    response = np.exp(-((x - 1) ** 2) / 0.005)
-    wave = 2 * np.sin(3 * x + 0.4) * np.r_[0.5, np.ones(599)]
-    result = fitd.fit("sine", x, np.convolve(wave, response / response.sum())[:600], response=response)
+    response, lag, width = np.exp(-((x - 1) ** 2) / 0.02), x - 1, 0.1
+    onset = special.erfc(-(lag / width + 3j * width) / np.sqrt(2))
+    y = (np.exp(1j * (3 * lag + 0.4) - (3 * width) ** 2 / 2) * onset).imag
+    result = fitd.fit("sine", x, y, response=response)
     assert result.params == pytest.approx({"amplitude": 2, "frequency": 3, "shift": 0.4, "response_shift": 0}, abs=1e-6)
 
 

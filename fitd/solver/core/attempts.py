@@ -10,6 +10,7 @@ from fitd.solver.core.jit import compiled, load_strategy
 from fitd.solver.core.linearise import NO_EFFECT, ON_BOUND, UNDETERMINED, refresh_jacobian, uses_differences, variance
 from fitd.solver.core.projection import project, projects
 from fitd.solver.core.residuals import cost_at
+from fitd.solver.core.scan import is_linear, scan
 from fitd.solver.core.step import go_to
 from fitd.solver.core.stopping import is_convergence
 from fitd.solver.core.vectors import copy, fill
@@ -74,13 +75,49 @@ def _linearise_here(fit: Fit) -> bool:
 
 
 @compiled
+def is_flat(fit: Fit) -> bool:
+    """Whether the data are one number throughout, as from a saturated detector."""
+    return fit.state.variation < 1e-26 * fit.state.magnitude
+
+
+@compiled
+def _loses_to_flat(fit: Fit, margin: float) -> bool:
+    state = fit.state
+    has_signal = not is_flat(fit) and state.variation > 0 and state.n_rows > 5 and not fit.problem.has_loss
+    return has_signal and state.cost > state.variation * (1 + margin / state.n_rows) + 1e4 * state.noise
+
+
+@compiled
+def is_worse_than_flat(fit: Fit) -> bool:
+    """Whether a constant would fit the data significantly better."""
+    return _loses_to_flat(fit, 20.0)
+
+
+@compiled
+def _explains_nothing(fit: Fit) -> bool:
+    """Whether a nonlinear model does no better than a constant, as when it has settled on a wrinkle of the noise."""
+    return fit.problem.n_linear < fit.problem.n and _loses_to_flat(fit, 0.0)
+
+
+@compiled
+def _is_worth_a_scan(fit: Fit) -> bool:
+    """Not without amplitudes that can follow, nor if the last attempt left only noise, as in a blank image."""
+    is_noise = fit.state.lag * math.sqrt(fit.state.n_rows) < 1.5 and not _explains_nothing(fit)
+    return fit.problem.n_linear > 0 and not is_noise
+
+
+@compiled
 def _go_to_origin(fit: Fit) -> bool:
     state, strategy = fit.state, fit.strategy
+    if strategy.origin == Origin.SCANNED and not _is_worth_a_scan(fit):
+        return False
     if strategy.origin != Origin.ONWARD:
         from_best = strategy.origin == Origin.BEST and state.champion_cost < math.inf
         go_to(fit, state.champion if from_best else state.origin, math.inf)
     if strategy.origin == Origin.DISPLACED:
         _displace(fit)
+    if strategy.origin == Origin.SCANNED:
+        scan(fit)
     if projects(fit) or (strategy.project_start and fit.problem.n_linear > 0 and not fit.problem.has_loss):
         project(fit, state.p, False)
     state.careful = strategy.careful_differences
@@ -118,18 +155,11 @@ def begin_attempt(fit: Fit) -> bool:
 
 
 @compiled
-def is_flat(fit: Fit) -> bool:
-    """Whether the data are one number throughout, as from a saturated detector."""
-    return fit.state.variation < 1e-26 * fit.state.magnitude
-
-
-@compiled
 def has_faded(fit: Fit, j: int) -> bool:
     """Whether changing the parameter by its own size would change the model by far less than the scatter."""
     state = fit.state
-    for k in range(fit.problem.n_linear):
-        if fit.problem.linear[k] == j:  # its effect is the same at any size
-            return False
+    if is_linear(fit, j):  # its effect is the same at any size
+        return False
     size = max(abs(state.p[j]), abs(state.origin[j]))
     rounding = 100 * state.rounding**2 if is_flat(fit) else 0.0
     return size > 0 and state.curvature[j] * size * size < 1e-6 * variance(fit) + rounding
@@ -144,19 +174,11 @@ def _is_on_plateau(fit: Fit) -> bool:
 
 
 @compiled
-def _has_lost_a_parameter(fit: Fit) -> bool:
-    lost = _is_on_plateau(fit)
+def _has_lost_a_parameter(fit: Fit, verdict: Stop) -> bool:
+    lost = _is_on_plateau(fit) or (verdict == Stop.ANGLE and fit.state.condition**2 * fit.problem.precision > 1)
     for j in range(fit.problem.n):
         lost |= fit.state.doubts[j] == UNDETERMINED
     return lost
-
-
-@compiled
-def is_worse_than_flat(fit: Fit) -> bool:
-    """Whether a constant would fit the data significantly better."""
-    state = fit.state
-    has_signal = not is_flat(fit) and state.variation > 0 and state.n_rows > 5 and not fit.problem.has_loss
-    return has_signal and state.cost > state.variation * (1 + 20 / state.n_rows) + 1e4 * state.noise
 
 
 @compiled
@@ -164,7 +186,7 @@ def _looks_local(fit: Fit) -> bool:
     """A minimum that was hard to reach, and leaves residuals far from noise, may not be the only one."""
     state = fit.state
     is_smooth = state.lag > 0.6 and state.lag * math.sqrt(state.n_rows) > 3.5
-    return (fit.strategy.sceptical and is_smooth and state.cost > 1e4 * state.noise) or is_worse_than_flat(fit)
+    return (fit.strategy.sceptical and is_smooth and state.cost > 1e4 * state.noise) or _explains_nothing(fit)
 
 
 @compiled
@@ -189,7 +211,7 @@ def end_attempt(fit: Fit, verdict: Stop) -> None:
     """Stop with the verdict if the attempt ended well or was the last; otherwise begin the next."""
     state, last = fit.state, fit.settings.n_strategies - 1
     margin = _SAME_COST * state.cost + state.noise
-    is_sound = is_convergence(verdict) and not _has_lost_a_parameter(fit)
+    is_sound = is_convergence(verdict) and not _has_lost_a_parameter(fit, verdict)
     if state.attempt == last or (is_sound and state.cost <= state.champion_cost + margin and not _looks_local(fit)):
         state.stop = verdict
         return
@@ -200,6 +222,7 @@ def end_attempt(fit: Fit, verdict: Stop) -> None:
         if fit.strategy.origin == Origin.DISPLACED and not _is_on_plateau(fit):
             state.repeats += 1
         if state.repeats >= 2:  # the trouble is in the model or the data, not in the path
-            state.attempt = last - 1
+            may_be_units = not is_sound or _explains_nothing(fit)  # then the scan, before the last rung, is still due
+            state.attempt = max(state.attempt, last - 2 if may_be_units else last - 1)
     if not begin_next_attempt(fit):
         state.stop = Stop.STALLED

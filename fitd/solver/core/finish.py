@@ -153,7 +153,7 @@ def finish(fit: Fit) -> None:
     if _has_structure(fit) or is_worse_than_flat(fit):
         outcome.doubts |= RESIDUAL_STRUCTURE
     outcome.converged = outcome.doubts & (STOPPED_SHORT | EVAPORATED) == 0
-    scale = 1.0 if problem.absolute_sigma else state.cost / outcome.dof  # Gavin, eq. 25
+    scale = 1.0 if problem.absolute_sigma else max(state.cost, 0.0) / outcome.dof  # Gavin, eq. 25
     if outcome.dof <= fit.settings.gavin:
         outcome.doubts |= NO_DEGREES_OF_FREEDOM
         scale = 1.0 if problem.absolute_sigma else math.nan

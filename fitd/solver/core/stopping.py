@@ -108,6 +108,8 @@ def convergence(fit: Fit) -> Stop:
             tolerance = max(tolerance, min(blur, 1e-3))
         if _below(fit, offset(fit, state.promise), tolerance) or _last_step_suffices(fit, tolerance):
             return Stop.OFFSET
+    if 0 <= state.cost < fit.problem.precision * state.rounding**2:  # exact data, with a parameter on its way to 0
+        return Stop.PRECISION
     stop = _optional_tests(fit)
     is_futile = state.blind_steps >= 2 or state.rejections >= 2 or state.promise == 0
     if stop == Stop.RUNNING and is_futile and _below(fit, state.promise, state.noise):
