@@ -147,7 +147,7 @@ def _many_variables(figure: Any, scene: Scene, series: Series, name: str) -> Non
 def _global(figure: Any, scene: Scene, xlabel: str | None, ylabel: str | None) -> None:
     grid = figure.add_gridspec(*_grid(len(scene.series)))
     for series in scene.series[:_MOST_PANELS]:
-        title = f"{series.number}: {printable(series.model, 84 // grid.ncols)}"
+        title = f"{series.number + 1} of {len(scene.series)}: {printable(series.model, 84 // grid.ncols - 6)}"
         axes = _panel(figure, grid[series.number], scene, series, xlabel, "y" if ylabel is None else ylabel, title)
         if not series.number:
             legend(axes, figure, loc="outside upper center", ncols=6, frameon=False)

@@ -148,6 +148,13 @@ def test_constant_y_leaves_the_shape_open(fit, formula, level):
     assert result.chi2 < 1e-18 and flags(result).keys() & CAUSES, str(result)
 
 
+def test_on_constant_y_no_term_hides_just_above_the_rounding():
+    for points in range(8, 60):
+        for level in 3, 0.1, 65535:
+            result = fitd.fit("a*exp(-x/tau) + c", np.arange(1, points) / 2, [level] * (points - 1), start={"tau": 1})
+            assert flags(result).keys() & CAUSES, str(result)
+
+
 @pytest.mark.parametrize(
     ("formula", "named"),
     [

@@ -161,7 +161,7 @@ def has_faded(fit: Fit, j: int) -> bool:
     if is_linear(fit, j):  # its effect is the same at any size
         return False
     size = max(abs(state.p[j]), abs(state.origin[j]))
-    rounding = 100 * state.rounding**2 if is_flat(fit) else 0.0
+    rounding = (1e6 * state.rounding) ** 2 if is_flat(fit) else 0.0  # a term can hide just above the rounding
     return size > 0 and state.curvature[j] * size * size < 1e-6 * variance(fit) + rounding
 
 
