@@ -18,7 +18,7 @@ demo: setup
 
 test: setup
 	$(BIN)/fitd compile
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile $(ARGS)
 
 accuracy: setup
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)

@@ -136,8 +136,10 @@ def _models_in(module: types.ModuleType) -> list[Model]:
 
 
 def _origin(known: Model) -> tuple[object, ...]:
-    """Equal for the same function loaded twice."""
-    return tuple(getattr(known.function, key, None) for key in ("__module__", "__qualname__"))
+    """Equal for the same function loaded twice, also once as a file and once as a module."""
+    module = sys.modules.get(getattr(known.function, "__module__", ""))
+    file = getattr(module, "__file__", None)
+    return Path(file).resolve() if file else module, getattr(known.function, "__qualname__", None)
 
 
 def is_reserved(name: str) -> bool:

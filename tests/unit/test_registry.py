@@ -140,3 +140,11 @@ def test_gavins_examples(name, expected):
     assert set(names) == {*built_in.variables, *built_in.parameters}
     values = {"t": 5, "x": 5, "y": 1, "p1": 3, "p2": 2, "p3": 4, "p4": 7}
     assert evaluate([expr], values)[0] == pytest.approx(expected, rel=1e-15)
+
+
+def test_a_file_that_was_imported_before_is_not_a_second_definition(tmp_path, monkeypatch):
+    (tmp_path / "lab_models.py").write_text(DECAY)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("fitd.models.registry.DEFAULT_REGISTRY", registry := Registry())
+    __import__("lab_models")
+    assert [model.name for model in registry.load_file(tmp_path / "lab_models.py")] == ["my_decay"]
