@@ -52,6 +52,10 @@ class Tally(dict[tuple[str, str], float]):
             key = name, _as_text(tuple(labels.items()))
             self[key] = self.get(key, 0) + amount
 
+    def include(self, other: Tally) -> None:
+        for key, amount in other.items():
+            self[key] = self.get(key, 0) + amount
+
     def observe(self, name: str, seconds: float) -> None:
         """Count in a histogram. Buckets are stored apart, not cumulative, so that this writes only one."""
         self.add(f"{name}_bucket", le=str(BUCKETS[bisect.bisect_left(BUCKETS, seconds)]))

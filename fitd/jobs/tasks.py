@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, bindparam, case, delete, func, insert, literal, select, true, update
@@ -23,6 +23,7 @@ LEASE_SECONDS = 10.0
 _SETTLE_SECONDS = 3.0  # after an outage, for living workers to renew the leases that ran out in it
 MAX_FAILURES = 5  # workers that a task may lose without reaching a new checkpoint
 WINDOW = 1024  # chunks of a batch that are tasks at once; each that ends queues the one so far behind it
+_MOST_CLAIMS = 16
 _SMALL_BYTES = 1 << 16  # a larger payload is read after the claim, without the write lock
 
 _QUEUED, _RUNNING = tasks.c.state == State.QUEUED.value, tasks.c.state == State.RUNNING.value
@@ -91,6 +92,9 @@ class Success(NamedTuple):
     carried: bytes | None = None  # in a chain, what the next chunk gets in place of a checkpoint
 
 
+Ending = tuple[Claim, Success | Failure]
+
+
 class Backlog(NamedTuple):
     workers: int
     queued: int
@@ -144,17 +148,24 @@ class Tasks:
             connection.execute(_SET_JOB, {"job": claim.job.seq, "progress": progress})
             return True
 
-    def finish(self, claim: Claim, outcome: Success | Failure, *, claim_next: bool = False) -> Claim | None:
-        """End a task, unless the lease is lost. Claiming the next task in the same commit spares one."""
+    def finish(self, ended: Sequence[Ending], is_quick: Callable[[Claim], bool] | None = None) -> list[Claim]:
+        """End one chunk or several single fits, each unless its lease is lost.
+
+        With `is_quick`, also claim the next task, and another after each that is quick. That spares their commits.
+        """
         with self._counters.write() as (connection, tally):
-            if _REMOVE.first(connection, **_held(claim.lease)):
+            for claim, outcome in ended:
+                if not _REMOVE.first(connection, **_held(claim.lease)):
+                    continue
                 if isinstance(outcome, Failure):
                     _fail(connection, tally, claim.job.seq, outcome)
                 else:
                     self._succeed(connection, tally, claim, outcome)
-            if claim_next and not claim.is_chunk:  # two workers that each lock two batches could deadlock
-                return self._claim(connection, tally)
-        return self.claim() if claim_next else None
+            if is_quick is None:
+                return []
+            if not ended[0][0].is_chunk:  # two workers that each lock two batches could deadlock
+                return self._claim_several(connection, tally, is_quick)
+        return [following] if (following := self.claim()) else []
 
     def release(self, lease: Lease, cause: str = "") -> Job | None:
         """Queue a task again. A `cause` says how its worker was lost, which may happen only so often."""
@@ -213,6 +224,14 @@ class Tasks:
     def _settled(self) -> bool:
         return self._database.seconds_since_outage > _SETTLE_SECONDS
 
+    def _claim_several(self, connection: Connection, tally: Tally, is_quick: Callable[[Claim], bool]) -> list[Claim]:
+        claims: list[Claim] = []
+        while len(claims) < _MOST_CLAIMS and (claim := self._claim(connection, tally)):
+            claims.append(claim)
+            if not is_quick(claim):
+                break
+        return claims
+
     def _claim(self, connection: Connection, tally: Tally) -> Claim | None:
         while task := _TAKE.first(connection, worker=self._worker, seconds=self._lease_seconds):
             id, attempt, seq, part, first_fit, checkpoint_time, lease_end = task
@@ -242,7 +261,7 @@ class Tasks:
             tally.add("fitd_jobs_total", model=job.model_label, outcome=State.SUCCEEDED)
             tally.observe("fitd_waiting_seconds", (job.start_time or job.create_time) - job.create_time)
         _ADD_RESULT.run(connection, job_seq=job.seq, first_fit=claim.first_fit, fits=success.fits, data=success.result)
-        tally.update(success.tally)
+        tally.include(success.tally)
 
 
 def queue_chunks(connection: Connection, job: Job, first: int, last: int) -> list[int]:

@@ -43,6 +43,10 @@ def success(result=b"result"):
     return Success(result, True, Tally())
 
 
+def finish(tasks, claim, outcome, claim_next=False):
+    return next(iter(tasks.finish([(claim, outcome)], (lambda _: False) if claim_next else None)), None)
+
+
 def purge(uploads):
     while uploads.purge_some():
         pass
@@ -66,7 +70,7 @@ def test_a_stale_worker_cannot_overwrite_or_duplicate_a_result(database, store, 
     assert not tasks.report(stale, b"progress", b"checkpoint")
     assert tasks.renew([stale.lease, fresh.lease], 1) == [stale.lease]
     for claim, result in (stale, b"early"), (fresh, b"right"), (stale, b"late"), (fresh, b"again"):
-        tasks.finish(claim, success(result))
+        finish(tasks, claim, success(result))
     assert store.get_with_result("", job.id, 100)[1] == b"right"
     assert [total.value for total in Counters(database).totals() if total.name == "fitd_jobs_total"] == [1]
 
@@ -75,7 +79,7 @@ def test_a_deleted_jobs_lease_does_not_fit_the_next_job(store, tasks):
     deleted, stale = store.submit(PLAIN), tasks.claim()
     store.delete("", deleted.id)
     job, _ = store.submit(PLAIN), tasks.claim()
-    tasks.finish(stale, success())
+    finish(tasks, stale, success())
     assert store.get("", job.id).state == State.RUNNING
 
 
@@ -104,7 +108,7 @@ def test_racing_callers_make_each_job_once_and_claim_it_once(store, tasks):
         done, claim = [], tasks.claim()
         while claim:
             done.append(claim.job.id)
-            claim = tasks.finish(claim, success(), claim_next=True)
+            claim = finish(tasks, claim, success(), claim_next=True)
         return done
 
     with ThreadPoolExecutor(6) as pool:
@@ -125,7 +129,7 @@ def test_an_owner_sees_only_its_own_jobs(store):
 
 def test_deleting_leaves_no_row(database, store, tasks):
     jobs = [store.submit(PLAIN._replace(labels={"a": "b"})) for _ in range(2)]
-    tasks.report(tasks.finish(tasks.claim(), success(), claim_next=True), b"", b"checkpoint")
+    tasks.report(finish(tasks, tasks.claim(), success(), claim_next=True), b"", b"checkpoint")
     for job in jobs:
         store.delete("", job.id)
     assert filled_tables(database) == ["counters"]
@@ -142,7 +146,7 @@ def test_sqlite_neither_scans_nor_sorts_to_list_or_to_claim(tmp_path):
         for filters in {}, {"labels": {"a": "b", "c": "d"}}, {"request_id": "1"}:
             store.page("", 50, **filters)
             store.page("", 50, before=9, states=[State.FAILED], **filters)
-        tasks.finish(tasks.claim(), success(), claim_next=True)
+        finish(tasks, tasks.claim(), success(), claim_next=True)
         store.get_with_result("", store.submit(PLAIN).id, 100)
         driver.set_trace_callback(None)
         steps = [row[3] for statement in statements for row in driver.execute(f"EXPLAIN QUERY PLAN {statement}")]
@@ -167,7 +171,7 @@ def test_racing_workers_finish_each_chunk_of_a_long_batch_once(database, store, 
         while claim := tasks.claim():
             done.append(claim.first_fit)
             for _ in range(2 if claim.part < 9 else 1):
-                tasks.finish(claim, Success(tasks_input(claim), 1, Tally(), 2))
+                finish(tasks, claim, Success(tasks_input(claim), 1, Tally(), 2))
         return done
 
     def tasks_input(claim):
@@ -186,7 +190,7 @@ def test_a_chunk_that_keeps_killing_workers_fails_its_batch(database, store, tas
     job, other = uploaded(database, 5), tasks.claim()
     for _ in range(MAX_FAILURES):
         tasks.release(tasks.claim().lease, "it died")
-    tasks.finish(other, success())
+    finish(tasks, other, success())
     assert store.get("", job.id).error_message.startswith("rows 2 to 3 lost their worker")
     assert (tasks.claim(), store.get("", job.id).fits_done) == (None, 0)
 
@@ -195,7 +199,7 @@ def test_a_chain_has_one_task_at_a_time_which_keeps_what_it_was_handed(database,
     uploaded(database, 2, chain=True)
     first = tasks.claim()
     assert tasks.claim() is None
-    tasks.release(tasks.finish(first, Success(b"", 2, Tally(), 2, b"values"), claim_next=True).lease, "it died")
+    tasks.release(finish(tasks, first, Success(b"", 2, Tally(), 2, b"values"), claim_next=True).lease, "it died")
     assert tasks.input(tasks.claim().lease) == (b"1", b"values")
 
 
@@ -222,7 +226,7 @@ def test_retention_takes_only_jobs_that_ended_long_enough_ago(database, store, t
     named = PLAIN._replace(request_id="1", labels={"a": "b"})
     ended = [store.submit(PLAIN), uploaded(database, 20, named)]
     while claim := tasks.claim():
-        tasks.finish(claim, success()._replace(fits=2 if claim.is_chunk else 1))
+        finish(tasks, claim, success()._replace(fits=2 if claim.is_chunk else 1))
     ended.append(store.cancel("", uploaded(database, 3).id))
     unfinished, _ = [uploaded(database, 3), store.submit(PLAIN), store.submit(PLAIN)], tasks.claim()
     assert not store.expire_some(3600)
@@ -248,7 +252,7 @@ def test_retention_deletion_sweepers_and_workers_race_without_a_deadlock(databas
     def work():
         claim = tasks.claim()
         while claim:
-            claim = tasks.finish(claim, success()._replace(fits=2 if claim.is_chunk else 1), claim_next=True)
+            claim = finish(tasks, claim, success()._replace(fits=2 if claim.is_chunk else 1), claim_next=True)
 
     def delete():
         for job in jobs[::3]:
@@ -273,3 +277,13 @@ def test_retention_deletion_sweepers_and_workers_race_without_a_deadlock(databas
             sweeper.result()
     assert filled_tables(database) == ["counters"]
     assert sum(total.value for total in Counters(database).totals() if total.name == "fitd_jobs_total") == len(jobs)
+
+
+def test_claims_go_on_while_they_are_quick_and_end_in_one_commit(store, tasks):
+    ids = [store.submit(PLAIN).id for _ in range(6)]
+    group = tasks.finish([(tasks.claim(), success())], lambda claim: claim.job.id != ids[3])
+    assert [claim.job.id for claim in group] == ids[1:4]
+    store.cancel("", ids[2])
+    assert tasks.finish([(claim, success()) for claim in group]) == []
+    states = [store.get("", id).state for id in ids]
+    assert states == ["succeeded", "succeeded", "cancelled", "succeeded", "queued", "queued"]

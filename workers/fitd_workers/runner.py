@@ -6,6 +6,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -19,7 +20,7 @@ from fitd.jobs.catalogue import Catalogue
 from fitd.jobs.logs import current_job
 from fitd.jobs.queue import Queue
 from fitd.jobs.states import LATE_BATCH, MISSED_DEADLINE, Claim, Failure
-from fitd.jobs.tasks import Success, Tasks
+from fitd.jobs.tasks import Ending, Success, Tasks
 from fitd.limits import Limits
 from fitd.models.registry import Registry
 from fitd.plan import Plan, make_plan
@@ -30,6 +31,7 @@ from fitd.wire.errors import ServiceUnavailable, reason_of
 from fitd.wire.result import result_message
 from fitd.wire.spec import get_spec
 from fitd_workers.monitor import ChunkMonitor, HandedOn, LeaseLost, Monitor, TooLate
+from fitd_workers.quick import GROUP_SECONDS, NotQuick, QuickModels, give_up
 from fitd_workers.slot import Slot
 from fitd_workers.tallies import batch_tally, fit_tally
 
@@ -49,14 +51,13 @@ class Runner:
     slot: Slot
     stopping: threading.Event
     _solvers: dict[str, tuple[BatchSolver, bool]] = field(default_factory=dict)  # by job: also whether it is a chain
+    _quick: QuickModels = field(default_factory=QuickModels)
 
     def drain(self) -> None:
         try:
-            claim = self._claim()
-            while claim:
-                self.slot.lease = claim.lease
-                current_job.set(claim.job.id)
-                claim = self._attempt(claim)
+            claims = self._claim()
+            while claims:
+                claims = self._attempt(claims[0]) if len(claims) == 1 else self._attempt_together(claims)
         except ServiceUnavailable as error:  # a lease that is still held runs out, and the sweeper takes it back
             _log.error("%s", error)
         finally:
@@ -64,45 +65,71 @@ class Runner:
             self._solvers.clear()
             current_job.set("")
 
-    def _claim(self) -> Claim | None:
-        return None if self.stopping.is_set() else self.tasks.claim()
+    def _claim(self) -> list[Claim]:
+        return [claim] if not self.stopping.is_set() and (claim := self.tasks.claim()) else []
 
-    def _attempt(self, claim: Claim) -> Claim | None:
-        """See one task through, and return the next."""
+    def _attempt(self, claim: Claim) -> list[Claim]:
+        """See one task through, and return the next ones."""
         try:
             outcome = self._outcome(claim)
         except LeaseLost:
             _log.info("let go: the job was cancelled, or another worker has it")
             return self._claim()
         except HandedOn:
-            self.tasks.release(claim.lease)
-            self.queue.wake()
-            self.queue.announce(claim.job.id)
+            self._hand_on(claim)
             _log.info("handed on" if claim.is_chunk else "handed on from a checkpoint")
-            return None
-        following = self._finish(claim, outcome)
+            return []
+        return self._finish([(claim, outcome)])
+
+    def _attempt_together(self, claims: list[Claim]) -> list[Claim]:
+        """Quick fits share a commit. The first that is not quick is then fitted alone, and any after it are let go."""
+        ended: list[Ending] = []
+        end = time.monotonic() + GROUP_SECONDS
+        with suppress(NotQuick):
+            for claim in claims:
+                if not self._quick.expects(claim) or time.monotonic() > end:
+                    break
+                ended.append((claim, self._outcome(claim, in_group=True)))
+        left = claims[len(ended) :]
+        following = self._finish(ended, claim_next=not left) if ended else []
+        for claim in left[1:]:
+            self._hand_on(claim)
+        return left[:1] or following
+
+    def _hand_on(self, claim: Claim) -> None:
+        self.tasks.release(claim.lease)
+        self.queue.wake()
         self.queue.announce(claim.job.id)
-        if isinstance(outcome, Failure):
-            _log.warning("failed with %s: %s", outcome.reason, outcome.message)
-        else:
-            _log.debug("succeeded")
+
+    def _finish(self, ended: list[Ending], claim_next: bool = True) -> list[Claim]:
+        following = self._store(ended, claim_next)
+        for claim, outcome in ended:
+            self.queue.announce(claim.job.id)
+            current_job.set(claim.job.id)
+            if isinstance(outcome, Failure):
+                _log.warning("failed with %s: %s", outcome.reason, outcome.message)
+            else:
+                _log.debug("succeeded")
         return following
 
-    def _finish(self, claim: Claim, outcome: Success | Failure) -> Claim | None:
-        """Keep the outcome until the database takes it."""
+    def _store(self, ended: list[Ending], claim_next: bool) -> list[Claim]:
+        """Keep the outcomes until the database takes them."""
         while True:
             try:
-                return self.tasks.finish(claim, outcome, claim_next=not self.stopping.is_set())
+                goes_on = claim_next and not self.stopping.is_set()
+                return self.tasks.finish(ended, self._quick.expects if goes_on else None)
             except ServiceUnavailable as error:
                 if self.stopping.is_set():
                     raise
                 _log.error("the result is not stored yet: %s", error)
                 time.sleep(_RETRY_SECONDS)
 
-    def _outcome(self, claim: Claim) -> Success | Failure:
+    def _outcome(self, claim: Claim, in_group: bool = False) -> Success | Failure:
+        self.slot.lease = claim.lease
+        current_job.set(claim.job.id)
         try:
-            return self._fit_chunk(claim) if claim.is_chunk else self._fit(claim)
-        except (LeaseLost, HandedOn, ServiceUnavailable):
+            return self._fit_chunk(claim) if claim.is_chunk else self._fit(claim, in_group)
+        except (LeaseLost, HandedOn, NotQuick, ServiceUnavailable):
             raise
         except TooLate:
             return LATE_BATCH
@@ -118,7 +145,7 @@ class Runner:
             _log.exception("the fit failed")
             return Failure("INTERNAL", f"the worker failed with {type(error).__name__}; its log has the cause")
 
-    def _fit(self, claim: Claim) -> Success | Failure:
+    def _fit(self, claim: Claim, in_group: bool) -> Success | Failure:
         if claim.seconds_left <= 0 and claim.lease.attempt == 1:
             return MISSED_DEADLINE
         began, monitor = time.perf_counter(), Monitor(claim, self.tasks, self.queue, self.stopping)
@@ -128,7 +155,8 @@ class Runner:
         plan = self._planned(claim, lambda registry: make_plan(request, registry, self.limits))
         if checkpoint is not None:
             _log.info("resuming from a checkpoint, in attempt %d", claim.lease.attempt)
-        result = engine.run(plan, monitor, checkpoint)
+        result = engine.run(plan, give_up if in_group else monitor, checkpoint)
+        self._quick.note(claim, plan, time.perf_counter() - began)
         data = result_message(result).SerializeToString()
         if len(data) > _MAX_RESULT_BYTES:
             message = f"the result has {len(data):,} bytes, and at most {_MAX_RESULT_BYTES:,} can be stored"
