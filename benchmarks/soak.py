@@ -22,6 +22,7 @@ from tests.harness.service import Service, wait_for
 from tests.harness.sites import one_host
 
 _CALLERS = 4
+_UNSEEN = time.time() * 1e-16  # in every formula, so that none is in the disk cache from another run
 
 
 class Sample(NamedTuple):
@@ -37,7 +38,7 @@ class Sample(NamedTuple):
 
 
 def _fit_seconds(service: Service, formula: int) -> float:
-    request, began = decay(f"a*exp(-k*x) + {formula + 1}e-6*x"), time.perf_counter()
+    request, began = decay(f"a*exp(-k*x) + {formula * 1e-6 + _UNSEEN}*x"), time.perf_counter()
     if not service.client.fit(**request, timeout=120).converged:
         raise AssertionError(f"{request['model']} did not converge")
     return time.perf_counter() - began
