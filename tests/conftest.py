@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,11 @@ from tests.harness.outside import NO_POSTGRESQL, PostgreSQL, postgresql_programs
 from tests.harness.service import serve
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_configure():
+    # A shell's background job ignores SIGINT, and the commands that tests interrupt would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _fail_a_skip(report):

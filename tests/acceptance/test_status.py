@@ -32,4 +32,5 @@ def test_a_watch_shows_rates_until_it_is_interrupted(service, client):
             assert next(line for line in watch.stdout if "/s" in line).startswith("Fits by model")
         finally:
             watch.send_signal(signal.SIGINT)
+        watch.communicate(timeout=30)  # closing the pipe first could end it with SIGPIPE
     assert watch.returncode == 130
