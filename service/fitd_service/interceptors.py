@@ -38,6 +38,7 @@ class Interceptor(grpc.ServerInterceptor):
         return self._handlers[details.method]
 
     def _wrapped(self, method: str, handler: Any) -> Any:
+        """Takes every request as a stream, which is the same on the wire, so that a refused call is never read."""
         kind = "_".join(
             "stream" if many else "unary" for many in (handler.request_streaming, handler.response_streaming)
         )
@@ -46,7 +47,9 @@ class Interceptor(grpc.ServerInterceptor):
         def call(request: Any, context: Any) -> Any:
             # Parsed here: gRPC would do it on its one polling thread, and answer damage with INTERNAL.
             if parse is not None:
-                request = map(parse, request) if handler.request_streaming else parse(request)
+                request = map(parse, request)
+            if not handler.request_streaming and (request := next(request, None)) is None:
+                raise InvalidRequest(f"the call ended without its {method}Request message")
             return behaviour(request, context)
 
         def unary(request: Any, context: Any) -> Any:
@@ -57,8 +60,9 @@ class Interceptor(grpc.ServerInterceptor):
             with self.around(method, context):
                 yield from call(request, context)
 
-        make = getattr(grpc, f"{kind}_rpc_method_handler")
-        return make(stream if handler.response_streaming else unary, None, handler.response_serializer)
+        if handler.response_streaming:
+            return grpc.stream_stream_rpc_method_handler(stream, None, handler.response_serializer)
+        return grpc.stream_unary_rpc_method_handler(unary, None, handler.response_serializer)
 
 
 class Errors(Interceptor):
@@ -73,7 +77,7 @@ class Errors(Interceptor):
         except DecodeError:
             abort(context, InvalidRequest(f"the request is not a valid {method}Request message"))
         except grpc.RpcError:
-            abort(context, ServiceUnavailable("the upload broke off"))
+            abort(context, ServiceUnavailable("the request broke off"))
         except Exception:
             _log.exception("%s failed", method)
             abort(context, ServiceError("the server failed; its log has the cause"))

@@ -5,6 +5,7 @@ import shutil
 import socket
 import ssl
 import subprocess
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -40,6 +41,23 @@ def is_refused(call, kind=AccessDenied):
     except kind:
         return True
     return False
+
+
+def test_a_stranger_is_refused_before_the_request_is_read(tmp_path):
+    secret, over = new_token(tmp_path, "raman"), threading.Event()
+
+    def silence():
+        over.wait(30)
+        yield from ()
+
+    with serve(tmp_path) as service:
+        submit = service.channel.stream_unary("/fitd.v1.FitService/SubmitFit")
+        try:
+            assert submit.future(silence(), timeout=20).code() == grpc.StatusCode.UNAUTHENTICATED
+        finally:
+            over.set()
+        empty = submit.future(iter([]), metadata=[("authorization", f"Bearer {secret}")])
+        assert empty.code() == grpc.StatusCode.INVALID_ARGUMENT and "without its SubmitFitRequest" in empty.details()
 
 
 def test_tokens_keep_owners_apart(tmp_path):
