@@ -42,6 +42,8 @@ class Doubt(IntFlag):
     PROFILE_OPEN = auto()
     HISTORY_TRUNCATED = auto()
     CHECKPOINT_DAMAGED = auto()
+    OUT_OF_BOUNDS = auto()
+    RESPONSE_UNRESOLVED = auto()
 
 
 # The doubts that leave a parameter without a value worth the name.

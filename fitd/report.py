@@ -51,8 +51,11 @@ def estimates(result: FitResult) -> list[tuple[str, str, str, str]]:
 
 def statistics(result: FitResult) -> list[str]:
     probability = "" if math.isnan(result.chi2_probability) else f", P(χ² larger) = {result.chi2_probability:.3g}"
+    meaning = " (the Poisson deviance)" if result.estimator == "poisson" else ""
+    if result.loss != "linear":
+        meaning = f" (the summed {result.loss} loss)"
     return [
-        f"χ² = {result.chi2:.6g}, dof = {result.dof}, χ²/dof = {result.reduced_chi2:.4g}{probability}",
+        f"χ² = {result.chi2:.6g}{meaning}, dof = {result.dof}, χ²/dof = {result.reduced_chi2:.4g}{probability}",
         f"R² = {result.r_squared:.6g}, AIC = {result.aic:.6g}, BIC = {result.bic:.6g}",
         "Errors are one standard deviation, "
         + ("scaled by the scatter." if result.errors_scaled else "not scaled by the scatter."),

@@ -146,6 +146,8 @@ class FitResult:
     loss_scale: float = np.nan
     downweighted_rows: tuple[int, ...] = ()  # by a robust loss, to under half their weight
     omitted_rows: tuple[int, ...] = ()  # for NaN
+    estimator: str = "least_squares"
+    loss: str = "linear"
     request: FitRequest | None = None  # at hand for bands and plots; not part of the stored result
     registry: Any = None  # where the request's models are found; likewise
 

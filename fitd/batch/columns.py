@@ -102,6 +102,11 @@ def fill_in(
         values, errors = np.hstack([values, followers[:, :tied]]), np.hstack([errors, their_errors[:, :tied]])
     places = [parameters.names.index(name) for name in (*parameters.vector, *parameters.tied)]
     out.values[:, places], out.errors[:, places], out.parameter_warning_bits[:, places[:n]] = values, errors, doubts
+    for name, (low, high) in parameters.bounds_of_tied.items():
+        place = parameters.names.index(name)
+        outside = (out.values[:, place] < low) | (out.values[:, place] > high)
+        out.warning_bits[outside] |= np.uint32(Doubt.OUT_OF_BOUNDS)
+        out.parameter_warning_bits[outside, place] |= np.uint32(Doubt.OUT_OF_BOUNDS)
     if out.covariance is not None:
         out.covariance[:, np.array(places)[:, None], places] = _covariance(plan, raw, slopes[:, :tied], errors)
     if plan.rows[0].is_complex:

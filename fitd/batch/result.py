@@ -30,6 +30,8 @@ _MEANINGS = {
     Doubt.NOT_FITTED: "the row could not be fitted; fit it alone for the cause",
     Doubt.ROWS_OMITTED: "points with NaN were left out",
     Doubt.SEVERAL_MINIMA: "another minimum fits about as well",
+    Doubt.OUT_OF_BOUNDS: "a tie takes a parameter outside the model's bounds",
+    Doubt.RESPONSE_UNRESOLVED: "the bins are too wide to give the response's shape",
 }
 # The fields that have an entry, or a row, for each fit.
 COLUMNS = (

@@ -77,7 +77,7 @@ def make_result(
     probability = chi2_probability(plan, solution)
     history = _history(plan, solution, runs)
     omitted = plan.rows[0].omitted if len(plan.rows) == 1 else _omitted_rows(plan)
-    warnings = warnings_of(plan, solution, probability, omitted) + warnings
+    warnings = warnings_of(plan, solution, params, probability, omitted) + warnings
     n_kept = solution.n_iterations if len(runs) == 1 else sum(run.n_iterations for run in runs if len(run.history))
     if len(history) <= n_kept:
         message = f"the history leaves out its middle, as max_history_values is {plan.limits.max_history_values:,}"
@@ -104,6 +104,8 @@ def make_result(
         model="; ".join([binding.text for binding in plan.bindings]),
         fixed=plan.parameters.fixed,
         omitted_rows=omitted,
+        estimator=plan.request.estimator,
+        loss=plan.request.loss,
         request=plan.request,
         registry=plan.registry,
         **derived,

@@ -60,6 +60,11 @@ class Parameters:
         return _model_bounds(self.bindings)
 
     @functools.cached_property
+    def bounds_of_tied(self) -> dict[str, tuple[float, float]]:
+        """The models' bounds that the solver cannot keep, so that they are checked at the result."""
+        return {name: self.bounds[name] for name in self.tied if name in self.bounds}
+
+    @functools.cached_property
     def guessed(self) -> frozenset[str]:
         """The parameters that a registered model can guess."""
         parts = [part for binding in self.bindings for part in binding.parts if part.model.guess]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fitd.codes import Doubt, Stop
 from fitd.errors import name_all, name_rows
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # χ² is implausible outside these probabilities. A low one misleads less, so its threshold is the stricter.
 TOO_LARGE, TOO_SMALL = 1e-3, 1 - 1e-6
+_RESOLVING_BINS = 4  # across a response at half its height; with fewer, a spline misses its shape
 
 _STOPS: dict[int, str] = {
     Stop.OFFSET: "the minimum is {value:.2g} standard errors away, within {threshold:.2g}",
@@ -101,8 +102,34 @@ def _of_solver(plan: Plan, solution: Solution) -> list[FitWarning]:
     return found
 
 
-def warnings_of(plan: Plan, solution: Solution, probability: float, omitted: tuple[int, ...]) -> list[FitWarning]:
+def _of_ties(plan: Plan, params: dict[str, Any]) -> list[FitWarning]:
+    bounds = plan.parameters.bounds_of_tied
+    names = tuple(name for name, (low, high) in bounds.items() if params[name] < low or params[name] > high)
+    if not names:
+        return []
+    first, (low, high) = names[0], bounds[names[0]]
+    message = f"a tie takes {first} to {params[first]:.6g}, outside the model's bounds of {low:g} to {high:g}, "
+    message += "where its parameters may not mean what they should: bound those that the tie follows from"
+    return [warning(Doubt.OUT_OF_BOUNDS, message, names)]
+
+
+def _of_responses(plan: Plan) -> list[FitWarning]:
+    for data in plan.request.data:
+        if data.response is not None and (data.response >= data.response.max() / 2).sum() < _RESOLVING_BINS:
+            message = (
+                f"the response is under {_RESOLVING_BINS} bins wide at half its height, too few to give its shape: "
+            )
+            return [warning(Doubt.RESPONSE_UNRESOLVED, message + "short lifetimes may be biased; use finer bins")]
+    return []
+
+
+def warnings_of(
+    plan: Plan, solution: Solution, params: dict[str, Any], probability: float, omitted: tuple[int, ...]
+) -> list[FitWarning]:
     found = _of_solver(plan, solution) if solution.doubts else []
+    if plan.parameters.tied:
+        found += _of_ties(plan, params)
+    found += _of_responses(plan)
     if probability < TOO_LARGE or probability > TOO_SMALL:
         cause = "the model does not fit, or sigma is too small" if probability < TOO_LARGE else "sigma is too large"
         if plan.request.estimator == "poisson":

@@ -24,7 +24,7 @@ from fitd.wire.arrays import get_array, get_doubles, put_array, put_doubles
 _SCALARS = (
     *("chi2", "dof", "n_points", "r_squared", "aic", "bic", "chi2_probability", "squared_correlation", "loss_scale"),
     *("n_iterations", "n_evaluations", "n_jacobians", "n_difference_jacobians", "n_broyden_updates"),
-    *("stop_reason", "message", "model"),
+    *("stop_reason", "message", "model", "estimator", "loss"),
 )
 _FLAGS = ("errors_scaled", "converged")
 _TUPLES = ("names", "fixed", "downweighted_rows", "omitted_rows")

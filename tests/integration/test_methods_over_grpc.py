@@ -57,3 +57,11 @@ def test_options(client, choice):
 @pytest.mark.parametrize("name", REQUESTS)
 def test_requests(client, name):
     assert_same(client, REQUESTS[name])
+
+
+@pytest.mark.parametrize(
+    ("choice", "words"), [({"estimator": "poisson"}, "the Poisson deviance"), ({"loss": "huber"}, "summed huber loss")]
+)
+def test_a_stored_result_says_what_its_chi2_is(client, choice, words):
+    job = client.submit(**decay(y=np.round(100 * abs(Y)), **choice))
+    assert words in str(client.job(job.id).result())

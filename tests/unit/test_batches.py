@@ -32,6 +32,12 @@ BATCHES = {
     "equal bounds": {"start": START | {"k": EACH}, "bounds": {"k": (EACH, EACH)}},
     "fixed by fit": {"start": START | {"c": 3 * EACH}, "fixed": ["c"]},
     "ties": {"start": {"a": 40, "k": 1}, "tied": {"c": "a/17"}, "derived": {"area": "a/k"}},
+    "ties that leave the bounds in some rows": {
+        "model": "exponential + gaussian + constant",
+        "start": {"exponential_decay": 1.2, "gaussian_amplitude": 0, "gaussian_center": 2},
+        "fixed": ["gaussian_amplitude", "gaussian_center"],
+        "tied": {"gaussian_sigma": "exponential_decay - 1"},
+    },
     "undetermined": {
         "model": "a*b*exp(-k*x) + c",
         "start": START | {"b": 1},

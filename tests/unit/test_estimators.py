@@ -151,6 +151,16 @@ def test_a_lifetime_of_a_few_bins_is_not_biased(bins, bias, estimator):
     y = 1e4 * bins * stats.exponnorm.pdf(x, bins / 3, 30.57, 3) + 5
     result = fitd.fit("exponential + constant", x, y, response=stats.norm.pdf(x, 30.2, 3), estimator=estimator)
     assert [result.params["amplitude"], result.params["decay"]] == pytest.approx([1e4, bins], rel=bias)
+    assert "response_unresolved" not in [warning.code for warning in result.warnings]
+
+
+@pytest.mark.parametrize("center", [30.0, 30.25, 30.5])
+def test_a_response_that_the_bins_do_not_resolve_is_flagged(center):
+    x = np.arange(200.0)
+    y, response = 1e4 * stats.exponnorm.pdf(x, 1 / 0.8, 30.57, 0.8) + 5, stats.norm.pdf(x, center, 0.8)
+    result = fitd.fit("exponential + constant", x, y, response=response)
+    assert "response_unresolved" in [warning.code for warning in result.warnings]
+    assert fitd.fit_batch("exponential + constant", x, [y], response=response).warning_counts()["response_unresolved"]
 
 
 def test_convolved_derivatives_match_differences():

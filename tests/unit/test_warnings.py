@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.stats import chi2
+from scipy.stats import chi2, norm
 
 import fitd
 from tests.harness.references import assert_agrees, by_mpmath, flags, function_of
@@ -95,3 +95,13 @@ def test_several_minima(fit):
     result = fit("a*exp(-(k - 2)**2*x) + 0.001*k", bounds={"k": (0, 4)}, options=fitd.Options(search=20))
     assert flags(result).keys() == {"several_minima"}
     assert sorted(minimum.params["k"] for minimum in result.minima) == pytest.approx([1.163, 2.837], abs=0.01)
+
+
+@pytest.mark.parametrize(("w", "expected"), [(1.7, {"out_of_bounds": {"sigma"}}), (2.3, {})])
+def test_a_tie_that_leaves_the_models_bounds(w, expected):
+    """A Gaussian of negative width and area is the same curve."""
+    y = 3 * norm.pdf(X, 2, 0.4) + np.random.default_rng(2).normal(0, 0.01, 40)
+    keywords = {"tied": {"sigma": "w - 2"}, "start": {"w": w, "amplitude": w - 2, "center": 2}}
+    result, batch = fitd.fit("gaussian", X, y, **keywords), fitd.fit_batch("gaussian", X, [y], **keywords)
+    assert result.params["amplitude"] == pytest.approx(3 * np.sign(w - 2), rel=0.01)
+    assert flags(result) == expected == {warning.code: set(warning.parameters) for warning in batch.warnings[0]}
