@@ -161,7 +161,7 @@ def _side(figure: Any, scene: Scene) -> None:
         for name, value, error, remark in rows[:_MOST_ESTIMATES]
     ]
     lines += [f"and {len(rows) - len(lines)} more"] * (len(rows) > len(lines))
-    cost = "deviance" if scene.series and scene.series[0].is_counts else "χ²"
+    cost = "deviance" if result.estimator == "poisson" else "χ²"
     lines += ["", f"{cost}/dof = {result.reduced_chi2:.4g}, dof = {result.dof:,}" if result.dof > 0 else "dof = 0"]
     lines += [f"R² = {result.r_squared:.5g}"] * math.isfinite(result.r_squared)
     room = min(_height(scene) - 1.9, 2.7)
@@ -178,7 +178,7 @@ def _histogram(axes: Axes, scene: Scene, values: np.ndarray) -> None:
     """Beside the normal distribution that the errors assume."""
     edges, sigma = histogram(axes, values, DATA), 1.0
     if scene.result.errors_scaled:
-        is_robust = math.isfinite(scene.result.loss_scale)
+        is_robust = scene.result.loss != "linear"
         sigma = 1.4826 * np.median(abs(values)) if is_robust else np.sqrt(values @ values / max(scene.result.dof, 1))
     if sigma > 0:
         x = np.linspace(min(edges[0], -3 * sigma), max(edges[-1], 3 * sigma), 400)

@@ -116,10 +116,9 @@ def _of_ties(plan: Plan, params: dict[str, Any]) -> list[FitWarning]:
 def _of_responses(plan: Plan) -> list[FitWarning]:
     for data in plan.request.data:
         if data.response is not None and (data.response >= data.response.max() / 2).sum() < _RESOLVING_BINS:
-            message = (
-                f"the response is under {_RESOLVING_BINS} bins wide at half its height, too few to give its shape: "
-            )
-            return [warning(Doubt.RESPONSE_UNRESOLVED, message + "short lifetimes may be biased; use finer bins")]
+            message = f"the response is under {_RESOLVING_BINS} bins wide at half its height, "
+            message += "too few to give its shape: short lifetimes may be biased; use finer bins"
+            return [warning(Doubt.RESPONSE_UNRESOLVED, message)]
     return []
 
 

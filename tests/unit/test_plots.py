@@ -168,6 +168,12 @@ def test_convolved_counts_have_deviance_residuals():
     assert panels(figure, "data")[0].get_yscale() != "linear"
 
 
+def test_a_deviance_is_named_without_the_data_at_hand():
+    result = fitd.fit(MODEL, X, np.round(100 * Y), start=START, estimator="poisson")
+    result.request = None
+    assert "deviance/dof" in words(result.plot())
+
+
 def test_a_million_points_are_thinned_but_keep_their_outlier(tmp_path):
     x = np.linspace(0, 10, 10**6)
     y = decay(x) + noise(10**6)
