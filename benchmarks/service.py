@@ -7,7 +7,6 @@ its defaults and as many solo workers as fitd has, on the service's own Valkey.
 from __future__ import annotations
 
 import os
-import sqlite3
 import statistics
 import subprocess
 import sys
@@ -15,7 +14,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -162,31 +161,38 @@ def _batch(client: fitd.Client, fits: int) -> list[Row]:
     ]
 
 
-def _growth(client: fitd.Client, database: Path, jobs: int) -> Row:
-    def small_fit_at(stored: int) -> float:
-        with closing(sqlite3.connect(database)) as connection:
-            missing = stored - connection.execute("SELECT count(*) FROM jobs").fetchone()[0]
-        _job_rate(client, max(missing, 1))
-        return _median(lambda: client.fit(**_SMALL), max(jobs // 10, 5)) * 1000
-
-    few, many = small_fit_at(jobs), small_fit_at(10 * jobs)
-    measured = f"{many / few:.2f} × ({few:.2f} ms at {jobs:,} jobs, {many:.2f} ms at {10 * jobs:,})"
-    return "one small fit, with ten times the jobs already stored", "no more time", measured
-
-
-def measure(fits: int = 1_000_000, jobs: int = 2000) -> list[Row]:
-    """Rows of work, target and what was measured. The data folder is made here: /tmp may be memory, not a disk."""
+@contextmanager
+def _service() -> Iterator[tuple[fitd.Client, psutil.Process]]:
+    """The data folder is made here: /tmp may be memory, not a disk."""
     with tempfile.TemporaryDirectory(prefix=".bench-", dir=_ROOT) as folder:
         flags = f"--data-dir={folder}", f"--workers={WORKERS}", "--port=0", "--metrics-port=0", "--log-level=warning"
         with (
             _running("fitd_cli", "serve", *flags) as (ready, supervisor),
             fitd.Client(ready.partition("gRPC on ")[2].partition(",")[0]) as client,
         ):
-            broker = next(part for part in supervisor.children() if part.name() == "valkey-server")
-            socket = next(link.laddr for link in broker.net_connections("unix") if link.laddr)
-            growth = _growth(client, Path(folder, "fitd.db"), jobs)
-            floor = _against_the_floor(client, str(socket), jobs)
-            return [*_batch(client, fits), *floor, growth]
+            yield client, supervisor
+
+
+def _growth(client: fitd.Client, jobs: int) -> Row:
+    """Two services take turns, so that a change in the machine's speed meets both."""
+    with _service() as (fuller, _):
+        _job_rate(client, jobs)
+        _job_rate(fuller, 10 * jobs)
+        works = lambda: client.fit(**_SMALL), lambda: fuller.fit(**_SMALL)
+        rounds = [[_median(work, max(jobs // 200, 2)) for work in works] for _ in range(20)]
+    few, many = np.median(rounds, axis=0) * 1000
+    measured = f"{many / few:.2f} × ({few:.2f} ms at {jobs:,} jobs, {many:.2f} ms at {10 * jobs:,})"
+    return "one small fit, with ten times the jobs already stored", "no more time", measured
+
+
+def measure(fits: int = 1_000_000, jobs: int = 2000) -> list[Row]:
+    """Rows of work, target and what was measured."""
+    with _service() as (client, supervisor):
+        broker = next(part for part in supervisor.children() if part.name() == "valkey-server")
+        socket = next(link.laddr for link in broker.net_connections("unix") if link.laddr)
+        growth = _growth(client, jobs)
+        floor = _against_the_floor(client, str(socket), jobs)
+        return [*_batch(client, fits), *floor, growth]
 
 
 if __name__ == "__main__":
