@@ -12,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -84,6 +84,11 @@ def _median(work: Callable[[], Any], repeats: int) -> float:
     return statistics.median(times)
 
 
+def _in_turns(works: Sequence[Callable[[], Any]], rounds: int, repeats: int) -> Any:
+    """Each work's median in ms. They take turns, so that a change in the machine's speed meets them all."""
+    return np.median([[_median(work, repeats) for work in works] for _ in range(rounds)], axis=0) * 1000
+
+
 def _wait_until(condition: Callable[[], Any]) -> None:
     end = time.monotonic() + 300
     while not condition():
@@ -122,8 +127,7 @@ def _against_the_floor(client: fitd.Client, socket: str, jobs: int) -> list[Row]
             stack.enter_context(_running("benchmarks.service", "celery", socket))
         call: Any = stack.enter_context(grpc.insecure_channel(f"127.0.0.1:{port}")).unary_unary("/Empty/Call")
         works = lambda: call(b""), lambda: empty.delay().get(timeout=60), lambda: client.fit(**_SMALL)
-        rounds = [[_median(work, max(jobs // 50, 5)) for work in works] for _ in range(5)]
-        rpc, trip, fit = np.median(rounds, axis=0) * 1000
+        rpc, trip, fit = _in_turns(works, rounds=5, repeats=max(jobs // 50, 5))
         peer, rate = np.median([(_task_rate(app, empty, socket, jobs), _job_rate(client, jobs)) for _ in range(3)], 0)
     return [
         (
@@ -174,13 +178,11 @@ def _service() -> Iterator[tuple[fitd.Client, psutil.Process]]:
 
 
 def _growth(client: fitd.Client, jobs: int) -> Row:
-    """Two services take turns, so that a change in the machine's speed meets both."""
     with _service() as (fuller, _):
         _job_rate(client, jobs)
         _job_rate(fuller, 10 * jobs)
         works = lambda: client.fit(**_SMALL), lambda: fuller.fit(**_SMALL)
-        rounds = [[_median(work, max(jobs // 200, 2)) for work in works] for _ in range(20)]
-    few, many = np.median(rounds, axis=0) * 1000
+        few, many = _in_turns(works, rounds=20, repeats=max(jobs // 200, 2))
     measured = f"{many / few:.2f} × ({few:.2f} ms at {jobs:,} jobs, {many:.2f} ms at {10 * jobs:,})"
     return "one small fit, with ten times the jobs already stored", "no more time", measured
 
