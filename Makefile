@@ -65,4 +65,5 @@ pins: setup
 # Once for each release: its store and its contract, which tests hold every later release to.
 freeze: setup
 	$(BIN)/python -m tests.migration.freeze
+	$(BIN)/python -m tests.migration.freeze_answers
 	$(BIN)/buf build protos --exclude-source-info --output tests/migration/releases/$$($(BIN)/fitd --version | cut -d' ' -f3).binpb
