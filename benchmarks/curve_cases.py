@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from fitd.formulas.interpret import evaluate
+from fitd.formulas.parser import parse
 from fitd.models.builtin import BUILTINS
-from fitd.models.formula import parse
-from fitd.models.interpret import evaluate
 
 Problem = tuple[Any, dict[str, float]]
 Case = Callable[[np.random.Generator], Problem]

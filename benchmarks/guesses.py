@@ -17,12 +17,12 @@ import numpy as np
 
 import fitd
 from benchmarks import curve_cases, peak_cases, tables
-from fitd.arguments import as_variables
-from fitd.limits import DEFAULT_LIMITS
-from fitd.models.interpret import evaluate
+from fitd.fitting.plan.binding import bind, input_symbol
+from fitd.formulas.interpret import evaluate
 from fitd.models.registry import DEFAULT_REGISTRY
-from fitd.plan.binding import bind, input_symbol
-from fitd.request import DataSet
+from fitd.values.arguments import as_variables
+from fitd.values.limits import DEFAULT_LIMITS
+from fitd.values.request import DataSet
 
 CASES = peak_cases.CASES | curve_cases.CASES
 SIGNAL_TO_NOISE = 20

@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from benchmarks.curve_cases import Case, Problem, _between, _points, _signed, _unit
+from fitd.formulas.interpret import evaluate
+from fitd.formulas.parser import parse
 from fitd.models.builtin import BUILTINS, peaks
-from fitd.models.formula import parse
-from fitd.models.interpret import evaluate
 
 Random = np.random.Generator
 

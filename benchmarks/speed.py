@@ -18,16 +18,12 @@ import fitd
 from benchmarks import service, tables
 from benchmarks.nist import numpy_function
 from benchmarks.spots import FORMULA, curve_fit_loop, quickest, spot, spot_jacobian, spots
+from benchmarks.tables import duration
 
 Row = tuple[str, ...]
 GAUSS1 = "b1*exp(-b2*x)+b3*exp(-(x-b4)**2/b5**2)+b6*exp(-(x-b7)**2/b8**2)"
 _GAUSS1_TRUTH = (98.78, 0.0105, 100.49, 67.48, 23.13, 71.99, 179.0, 18.39)
 _GAUSS1_START = (97.0, 0.009, 100.0, 65.0, 20.0, 70.0, 178.0, 16.5)
-
-
-def duration(seconds: float) -> str:
-    unit, name = next(pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (0, "")) if seconds >= pair[0])
-    return f"{seconds / unit:.3g} {name}"
 
 
 def _check(values: Any, peer: Any, errors: Any) -> None:

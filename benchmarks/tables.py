@@ -8,6 +8,11 @@ from pathlib import Path
 DOCS = Path(__file__).parents[1] / "docs"
 
 
+def duration(seconds: float) -> str:
+    unit, name = next(pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (0, "")) if seconds >= pair[0])
+    return f"{seconds / unit:.3g} {name}"
+
+
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
 

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from fitd.jobs.settings import Settings
-from fitd.limits import Limits
+from fitd.values.limits import Limits
 
 
 def flag(name: str, *aliases: str, **rules: Any) -> Callable[[Any], Any]:

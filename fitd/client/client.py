@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
-from fitd.batch.result import BatchResult
 from fitd.client.connection import Connection, File, countdown, credentials
 from fitd.client.job import Job, result_of
 from fitd.client.submission import as_text, batch_upload, fill_submission
-from fitd.result import FitResult
+from fitd.display.progress import batch_progress
+from fitd.result import BatchResult, FitResult
 from fitd.v1 import model_pb2, service_pb2
 from fitd.wire.job import JobStatus, get_status, state_number
 from fitd.wire.model import ModelInfo, bounds_message, get_model
@@ -67,15 +67,22 @@ class Client:
         request = fill_submission(message, model, x, y, keywords)
         return Job(self._connection, self._call(self._stub.SubmitFit, message).job.id, request)
 
-    def fit_batch(self, model: Any, x: Any, y: Any, *, timeout: float | None = None, **keywords: Any) -> BatchResult:
-        """Fit each row of y on the service and wait. Takes the arguments of `submit_batch`."""
+    def fit_batch(
+        self, model: Any, x: Any, y: Any, *, timeout: float | None = None, progress: Any = False, **keywords: Any
+    ) -> BatchResult:
+        """Fit each row of y on the service and wait. Takes the arguments of `submit_batch`, and `progress`."""
         left = countdown(timeout)
-        return self.submit_batch(model, x, y, timeout=timeout, **keywords).result(left())
+        job = self.submit_batch(model, x, y, timeout=timeout, **keywords)
+        with batch_progress(progress, len(y)) as monitor:
+            for status in job.watch(left()) if monitor else ():
+                monitor(status.fits_done)  # type: ignore[misc]
+            return job.result(left())  # type: ignore[no-any-return]
 
     def submit_batch(self, model: Any, x: Any, y: Any, *, timeout: float | None = None, **keywords: Any) -> Job:
         """Hand in a batch as one job, and return once all of it is stored.
 
-        Takes the arguments of `fitd.fit_batch`, and the job options of `submit`.
+        Takes the arguments of `fitd.fit_batch`, and the job options of `submit`. The service's workers do the
+        fitting, so `workers` has no effect.
         """
         reply = self._call(self._stub.SubmitBatch, batch_upload(model, x, y, keywords), timeout)
         return Job(self._connection, reply.job.id)

@@ -6,13 +6,13 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from fitd.batch.result import COLUMNS, BatchResult, blank_result
 from fitd.client.connection import Connection, countdown
 from fitd.client.models import JobModels
 from fitd.errors import InvalidRequest
-from fitd.request import FitRequest
-from fitd.result import FitResult
+from fitd.result import BatchResult, FitResult, batch_result, fit_result
 from fitd.v1 import batch_pb2, job_pb2, result_pb2, service_pb2, spec_pb2
+from fitd.values.batch_record import COLUMNS, blank_record
+from fitd.values.request import FitRequest
 from fitd.wire.batch import get_batch_spec, get_results, get_rows, joined_rows
 from fitd.wire.errors import ServiceError
 from fitd.wire.job import JobStatus, error_of, get_status
@@ -82,7 +82,7 @@ class Job:
         shape: Sequence[int] | None = None,
     ) -> Figure:
         """Wait for the result and draw it, as `FitResult.plot` does, or with `shape` as `BatchResult.plot` does."""
-        from fitd.plots.canvas import check_path
+        from fitd.display.plots.canvas import check_path
 
         check_path(path)
         of_fit = {"surface": surface, "level": level, "xlabel": xlabel, "ylabel": ylabel}
@@ -107,14 +107,15 @@ class Job:
             part, first = get_results(reply.results), reply.results.first_fit
             if whole is None:
                 names = part.names, part.derived_names, part.fixed
-                whole = blank_result(fits, *names, part.errors_scaled, part.covariance is not None)
+                whole = blank_record(fits, *names, part.errors_scaled, part.covariance is not None)
+                whole.estimator, whole.loss = part.estimator, part.loss
             for name in COLUMNS:
                 if (column := getattr(part, name)) is not None:
                     getattr(whole, name)[first : first + len(part)] = column
             message.first_fit = first + len(part)  # where a broken download goes on
         if whole is None or message.first_fit != fits:
             raise ServiceError(f"the service sent {message.first_fit} of the batch's {fits} results", job_id=self.id)
-        return whole
+        return batch_result(whole)
 
 
 def result_of(connection: Connection, reply: Any, request: FitRequest | None) -> FitResult:
@@ -125,7 +126,7 @@ def result_of(connection: Connection, reply: Any, request: FitRequest | None) ->
     if not reply.HasField("result"):
         data = connection.call(connection.stub.ReadResult, service_pb2.ReadResultRequest(id=reply.job.id), read=_joined)
         message = result_pb2.FitResult.FromString(data)
-    result = get_result(message)
+    result = fit_result(get_result(message))
     if request is not None:
         result.request, result.registry = request, JobModels(connection, reply.job.model_versions)
     return result

@@ -6,15 +6,13 @@ import contextlib
 import functools
 import weakref
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fitd.client.connection import Connection
 from fitd.errors import FitdError, ModelError, UnknownModel
 from fitd.v1 import service_pb2
+from fitd.values.model import Model
 from fitd.wire.model import ModelInfo, get_model
-
-if TYPE_CHECKING:
-    from fitd.models.registry import Model
 
 _FETCH_SECONDS = 10
 _fetched: weakref.WeakKeyDictionary[Connection, dict[tuple[str, int], ModelInfo]] = weakref.WeakKeyDictionary()
@@ -38,7 +36,7 @@ class JobModels:
         return self.get(name) if name in self._models else None
 
     def get(self, name: str) -> Model:
-        from fitd.models.registry import DEFAULT_REGISTRY, Model, formula_model
+        from fitd.models.registry import DEFAULT_REGISTRY, formula_model
 
         m, own = self._models.get(name), DEFAULT_REGISTRY.find(name)
         if own is not None and own.kind == "builtin" and (m is None or m.kind == "builtin"):

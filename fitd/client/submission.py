@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
-from fitd.arguments import fit_request
-from fitd.batch.arguments import batch_request
 from fitd.errors import InvalidRequest
-from fitd.request import FitRequest
 from fitd.v1 import job_pb2, service_pb2
+from fitd.values.arguments import fit_request
+from fitd.values.batch_arguments import as_workers, batch_request
+from fitd.values.request import FitRequest
 from fitd.wire.batch import bytes_per_row, put_batch_spec, put_rows
 from fitd.wire.spec import put_spec
 
@@ -35,6 +35,7 @@ def batch_upload(
     """A function that gives the messages, one at a time, as often as the upload has to be tried."""
     opening = service_pb2.SubmitBatchRequest()
     _put_job_options(opening.header.job_options, **_taken(keywords))
+    as_workers(keywords.pop("workers", None))
     request, rows = batch_request(model, x, y, **keywords)
     put_batch_spec(opening.header.spec, request)
     opening.header.fits, step = len(rows), max(_MESSAGE_BYTES // bytes_per_row(rows), 1)

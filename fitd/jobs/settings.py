@@ -6,7 +6,7 @@ import json
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from fitd.limits import DEFAULT_LIMITS, Limits
+from fitd.values.limits import DEFAULT_LIMITS, Limits
 
 
 def _setting(default: Any, parts: str, meaning: str, **rules: Any) -> Any:

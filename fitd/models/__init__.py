@@ -1,1 +1,1 @@
-"""Formulas, their derivatives and machine code, and the registry of named models."""
+"""The registry and the built-in models."""

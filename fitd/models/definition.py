@@ -7,35 +7,15 @@ import math
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from fitd.errors import InvalidRequest, suggest
-from fitd.limits import DEFAULT_LIMITS, Limits
-from fitd.models.complex_parts import split
-from fitd.models.formula import parse
+from fitd.formulas.complex_parts import split
+from fitd.formulas.parser import parse
+from fitd.values.limits import DEFAULT_LIMITS, Limits
+from fitd.values.model import Model
 
 Bounds = Mapping[str, Sequence[float | None]]
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
-    """A model under its name. `formula` is empty for a Python model; `derived` maps names to formulas."""
-
-    name: str
-    version: int
-    kind: Literal["builtin", "formula", "python"]
-    description: str
-    formula: str
-    variables: tuple[str, ...]
-    parameters: tuple[str, ...]
-    defaults: Mapping[str, float] = field(default_factory=dict)
-    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    derived: Mapping[str, str] = field(default_factory=dict)
-    function: Callable[..., Any] | None = None
-    jacobian: Callable[..., Any] | None = None
-    guess: Callable[..., Any] | None = None
-    measured: tuple[str, ...] = ()  # those of a peak's height and fwhm that are found on its curve
 
 
 def parameter_order(names: Iterable[str]) -> tuple[str, ...]:

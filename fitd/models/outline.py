@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fitd.models.complex_parts import split
-from fitd.models.derivatives import gradient
-from fitd.models.expression import Expr, substitute, symbol
-from fitd.models.interpret import evaluate
+from fitd.formulas.complex_parts import split
+from fitd.formulas.derivatives import gradient
+from fitd.formulas.expression import Expr, substitute, symbol
+from fitd.formulas.interpret import evaluate
 
 _AT = "#at"
 _COARSE = np.sinh(np.linspace(-24, 24, 97))  # in widths from the centre

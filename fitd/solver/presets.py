@@ -7,11 +7,10 @@ import functools
 import math
 from typing import Any, NamedTuple
 
-from fitd.errors import InvalidRequest
-from fitd.options import DAMPINGS, SCALINGS, Options
-from fitd.result import STRATEGIES
-from fitd.solver.layout import c_type
-from fitd.solver.structs import Origin, Settings, Strategy
+from fitd.native.layout import c_type
+from fitd.solver.structs import Origin, Refresh, Settings, Strategy
+from fitd.values.options import DAMPINGS, SCALINGS, Options
+from fitd.values.record import STRATEGIES
 
 _UNLIMITED = 2**62
 
@@ -83,9 +82,6 @@ _RETRIES = (
     _GEODESIC | {"name": "scanned", "origin": Origin.SCANNED},
     _GEODESIC | _PATIENT | {"name": "polish", "origin": Origin.BEST, "scaling": "more", "careful_differences": True},
 )
-
-GAVIN_OPTS = ("prnt", "MaxIter", "epsilon_1", "epsilon_2", "epsilon_3", "epsilon_4", "lambda_0")
-GAVIN_OPTS += ("lambda_UP_fac", "lambda_DN_fac", "Update_Type")  # type: ignore[assignment]
 
 
 class Ladder(NamedTuple):
@@ -164,26 +160,10 @@ def scouting_ladder(options: Options, n: int) -> Ladder:
     return _ladder([_GEODESIC | everywhere], tolerance=1e-3, max_iterations=250 + 10 * n)
 
 
-def gavin_opts(opts: tuple[float, ...], n: int) -> dict[str, float]:
-    """His `opts` by name, checked, with his defaults filled in."""
-    if len(opts) > len(GAVIN_OPTS):
-        raise InvalidRequest(f"opts has {len(opts)} entries; it takes up to 10: {', '.join(GAVIN_OPTS)}", "opts")
-    chosen = dict(zip(GAVIN_OPTS, (3.0, 10.0 * n, 1e-3, 1e-3, 0.1, 0.1, 1e-2, 11.0, 9.0, 1.0), strict=True))
-    rules = {
-        "MaxIter": (lambda value: value >= 0 and value == int(value), "a whole number of at least 0"),
-        "epsilon_4": (lambda value: 0 <= value < 1, "at least 0 and under 1"),
-        "lambda_0": (lambda value: value > 0, "above 0"),
-        "lambda_UP_fac": (lambda value: value > 1, "above 1"),
-        "lambda_DN_fac": (lambda value: value >= 1, "at least 1"),
-        "Update_Type": (lambda value: value in (1, 2, 3), "1, 2 or 3"),
-    }
-    for position, (name, value) in enumerate(zip(GAVIN_OPTS, opts, strict=False)):
-        if not math.isnan(value):
-            holds, rule = rules.get(name, (lambda value: value >= 0, "a finite number of at least 0"))
-            if not (math.isfinite(value) and holds(value)):
-                raise InvalidRequest(f"opts[{position}] ({name}) must be {rule}, not {value:g}", "opts")
-            chosen[name] = value
-    return chosen
+@functools.cache
+def guessing_ladder() -> Ladder:
+    """For the candidates of a guess: a descent just far enough to compare them."""
+    return _ladder([_DESCENT | {"name": "geodesic", "patience": 0}], tolerance=0.1, max_iterations=25)
 
 
 def gavin_ladder(opts: dict[str, float], weighted: bool) -> Ladder:
@@ -196,10 +176,12 @@ def gavin_ladder(opts: dict[str, float], weighted: bool) -> Ladder:
         "min_gain": opts["epsilon_4"],
         "differences": True,
         "broyden": True,
+        "refresh": Refresh.ON_SCHEDULE,
+        "plain_secant": True,
+        "trusts_steps": True,
     }
     if kind != 3:
         rung |= {"damping_up": opts["lambda_UP_fac"], "damping_down": opts["lambda_DN_fac"]}
     stops = {"gradient_tolerance": opts["epsilon_1"], "step_tolerance": opts["epsilon_2"]}
-    return _ladder(
-        [rung], gavin=True, max_iterations=int(opts["MaxIter"]), cost_target=opts["epsilon_3"] * weighted, **stops
-    )
+    stops |= {"least_iterations": 3, "trusts_estimates": True, "extra_dof": 1, "max_iterations": int(opts["MaxIter"])}
+    return _ladder([rung], cost_target=opts["epsilon_3"] * weighted, reduced_target=True, **stops)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-from fitd.codes import Stop
-from fitd.options import DAMPINGS, SCALINGS
-from fitd.solver.layout import Matrix, Struct, Vector
+from fitd.native.layout import Matrix, Struct, Vector, fields_of
+from fitd.values.codes import Stop
+from fitd.values.options import DAMPINGS, SCALINGS
 
 EPSILON = 2.0**-52
 
@@ -52,6 +52,15 @@ class Origin(IntEnum):
     SCANNED = 4  # the start, with each nonlinear parameter at its best order of magnitude
 
 
+class Refresh(IntEnum):
+    """When a Broyden estimate makes way for a true Jacobian."""
+
+    WHEN_WORN = 0  # after `broyden_refresh` poor steps, and near the minimum
+    ON_SCHEDULE = 1  # every 2n iterations, and after a rejected step; Gavin, section 4.1.2
+
+
+KEPT_CELLS = 32_768  # a Jacobian up to this size is kept whole
+BLOCK = 256  # rows; with ten parameters, they stay in the first-level cache
 # The rows of `Problem.data`; a formula's variables follow.
 OBSERVED, WEIGHT = 0, 1
 # The rows that a source writes after the Jacobian's. Without a loss, only the first.
@@ -61,8 +70,8 @@ RAW, WORKING, ROW_FACTOR, ROW_COST = 0, 1, 2, 3
 class Problem(Struct):
     """A source of residuals, and the box to search.
 
-    A source is the address of `int f(p, data, data_stride, count, out, out_stride)`, which handles `count` rows and
-    returns 0, or else 1 to end the fit.
+    A source is the address of `int f(p, data, data_stride, count, out, out_stride, context)`, which handles `count`
+    rows and returns 0, or else 1 to end the fit.
     """
 
     n: int  # free parameters; they lead every parameter vector
@@ -74,6 +83,7 @@ class Problem(Struct):
     values: int  # source of the residuals
     jacobian: int  # source of the Jacobian's columns and then the residuals; 0 if there is none
     basis: int  # source of the linear parameters' columns and then the least-squares residuals
+    context: int
     has_loss: bool
     absolute_sigma: bool
     precision: float  # relative rounding of the model's values
@@ -88,7 +98,7 @@ class Problem(Struct):
 class Strategy(Struct):
     """One way to run the loop."""
 
-    name: int  # index into `fitd.result.STRATEGIES`
+    name: int  # index into `fitd.values.record.STRATEGIES`
     origin: Origin
     damping: Damping
     scaling: Scaling
@@ -112,6 +122,9 @@ class Strategy(Struct):
     careful_differences: bool
     broyden_rank: int  # 0: no updates
     broyden_refresh: int
+    refresh: Refresh
+    plain_secant: bool  # Broyden's update is the least in the parameters' own units
+    trusts_steps: bool  # `Problem.dp` serves to the end, though it biases the minimum
     sceptical: bool  # of a minimum whose residuals are far from noise
     patience: int  # accepted steps over which progress is judged; 0: it is not
     least_progress: float  # the share of the promised fall that those steps must deliver
@@ -123,7 +136,10 @@ class Settings(Struct):
 
     strategies: int  # address of `n_strategies` of them
     n_strategies: int
-    gavin: bool  # his Broyden schedule, stopping tests and degrees of freedom
+    least_iterations: int  # before the optional tests apply
+    trusts_estimates: bool  # those tests apply to steps from a Broyden estimate too
+    reduced_target: bool  # `cost_target` is for χ² over the degrees of freedom
+    extra_dof: int  # lm.m counts one more
     tolerance: float
     angle_tolerance: float
     gradient_tolerance: float
@@ -210,10 +226,23 @@ class State(Struct):
     noise: float  # of the cost
 
 
+class Trial(Struct):
+    """What is known of the step that is being tried."""
+
+    jacobian: Jacobian  # that it was proposed from
+    extrapolated: bool
+    accelerated: bool
+    backed_off: bool
+    length: float  # Gavin's α
+    gain: float  # NaN if it was not evaluated
+    accepted: bool
+
+
 class Work(Struct):
     """Scratch space; nothing here outlives an iteration."""
 
     failed: bool  # a source asked to end the fit
+    step: Trial
     gram: Matrix
     damped: Factor
     linear: Factor
@@ -250,6 +279,82 @@ class Outcome(Struct):
     covariance: Matrix
 
 
+class Summary(Struct):
+    """The head of a row of `Batch.table`. Each field is a field of `State` or `Outcome`, as a double."""
+
+    cost: float
+    converged: float
+    stop: float
+    stop_value: float
+    stop_threshold: float
+    doubts: float
+    dof: float
+    offset: float
+    r_squared: float
+    variance: float
+    n_iterations: float
+    n_evaluations: float
+    n_jacobians: float
+    n_difference_jacobians: float
+    n_broyden_updates: float
+
+
+SUMMARY = tuple(fields_of(Summary))
+SUMMARY_WIDTH = len(SUMMARY)
+
+
+class Place(IntEnum):
+    """What a feed fills."""
+
+    POINTS = 0  # a row of `Problem.data`, as far as the fit has points
+    TAIL = 1  # the same, after them
+    VECTOR = 2
+
+
+class Feed(Struct):
+    """Numbers that differ between the fits of a batch. What they share is in the problem already."""
+
+    source: Matrix  # a row for each fit
+    target: Vector
+    place: Place
+    size: int  # unless it fills points
+
+
+class Phase(IntEnum):
+    """Of the fit that a batch has come to."""
+
+    WAITING = 0
+    RESTORED = 1  # its state is from a checkpoint
+    RUNNING = 2
+
+
+class Batch(Struct):
+    """Any number of fits of one problem."""
+
+    size: int
+    done: int
+    phase: Phase
+    feeds: int  # address of `n_feeds` of them
+    n_feeds: int
+    chosen: Matrix  # for each fit, its row in the feeds
+    is_chosen: bool  # otherwise, they are taken in turn
+    n_points: int  # residuals before the tail
+    counts: Matrix  # the same for each row of the feeds, if it differs
+    is_ragged: bool
+    n_tail: int
+    n_data_rows: int
+    whole: bool  # the sources, or differences, need all rows at once
+    starts: Matrix  # for each fit, `n_starts` in turn; a scan takes the best
+    n_starts: int  # 0: the start is in the problem
+    chain: bool
+    carried: bool  # `carry` holds a predecessor's result
+    carry: Vector
+    # For each fit: a `Summary`, the vector, and the free parameters' errors and doubts. Then, if `with_matrices`,
+    # their covariance and a root of it.
+    table: Matrix
+    with_matrices: bool
+
+
 class Fit(Struct):
     problem: Problem
     settings: Settings
@@ -257,50 +362,4 @@ class Fit(Struct):
     state: State
     work: Work
     outcome: Outcome
-
-
-class Summary(IntEnum):
-    """The columns of `Batch.summary`."""
-
-    CHI2 = 0
-    R_SQUARED = 1
-    DOF = 2
-    N_ROWS = 3
-    CONVERGED = 4
-    STOP = 5
-    DOUBTS = 6
-    N_ITERATIONS = 7
-    N_EVALUATIONS = 8
-    N_JACOBIANS = 9
-    N_DIFFERENCE_JACOBIANS = 10
-    N_BROYDEN_UPDATES = 11
-
-
-class Batch(Struct):
-    """Many fits of one problem; every matrix has a row for each. A stride of 0 shares a row among them."""
-
-    size: int
-    chain: bool
-    carried: bool  # `carry` holds a predecessor's result
-    keep_covariance: bool
-    carry: Vector
-    valid: Vector
-    observed: Matrix
-    weight: Matrix
-    start: Matrix
-    lower: Matrix
-    upper: Matrix
-    values: Matrix
-    errors: Matrix
-    doubts: Matrix
-    covariance: Matrix
-    summary: Matrix
-
-
-class Action(IntEnum):
-    """What the compiled entry point is asked to do."""
-
-    START = 0
-    ADVANCE = 1
-    FINISH = 2
-    BATCH = 3
+    batch: Batch

@@ -8,20 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fitd.native import LANES
-from fitd.solver import library
-from fitd.solver.layout import Matrix, Vector, c_type, leaves
+from fitd.native.arrays import Lender, aligned_zeros, whole_lanes
+from fitd.native.layout import LANES, Matrix, Vector, c_type, leaves
+from fitd.native.unit import Unit
 from fitd.solver.presets import Ladder
-from fitd.solver.structs import EPSILON, ROW_COST, Action, Fit, State
+from fitd.solver.solutions import Solutions, table_width
+from fitd.solver.structs import BLOCK, EPSILON, KEPT_CELLS, ROW_COST, Feed, Fit, Phase, Place, State
 
+SOLVER = Unit("the solver", "solver/core", "solver/structs.py", "values/codes.py")
 HISTORY_WIDTH = 10  # columns before the parameters
 _HISTORY_ROWS = 48
-_BLOCK = 256  # rows; with ten parameters, they stay in the first-level cache
-_KEPT_CELLS = 32_768  # a Jacobian up to this size is kept whole
-_SPARE_WORDS, _MOST_SPARE = 100_000, 16
-_START, _ADVANCE, _FINISH = int(Action.START), int(Action.ADVANCE), int(Action.FINISH)
+_SPARE_WORDS, _MOST_SPARE = 100_000, 32
+_WAITING = int(Phase.WAITING)
 _spare: dict[Shape, Workspace] = {}
-_FIT = c_type(Fit)
+_FIT, _FEED = c_type(Fit), c_type(Feed)
 _WORDS = {name: word for name, _, word in leaves(Fit)}
 _STATE = [(name, kind) for name, kind, _ in leaves(State, "state.")]
 
@@ -32,7 +32,8 @@ class Shape(NamedTuple):
     n: int
     n_values: int
     n_linear: int
-    m: int
+    m: int  # the most, with the tail
+    n_tail: int
     n_data_rows: int
     has_loss: bool
     whole: bool  # the sources, or differences, need all rows at once
@@ -43,10 +44,6 @@ class _Map(NamedTuple):
     header: np.ndarray  # the struct, with offsets in place of addresses
     is_address: np.ndarray
     places: dict[str, tuple[int, int, int]]  # first word, rows (0 for a vector), stride
-
-
-def whole_lanes(count: int) -> int:
-    return max(-(-count // LANES), 1) * LANES
 
 
 def _extents(shape: Shape, padded: int, block: int) -> dict[str, tuple[int, int]]:
@@ -66,18 +63,18 @@ def _extents(shape: Shape, padded: int, block: int) -> dict[str, tuple[int, int]
         "work.weighted_rows": ((n + 1) * shape.has_loss, row),
         "work.history": (_HISTORY_ROWS, HISTORY_WIDTH + n),
         "outcome.covariance": (n, n),
+        "batch.table": (1, table_width(n, shape.n_values, True)),
     }
 
 
 @functools.lru_cache(maxsize=256)
 def _map(shape: Shape) -> _Map:
     padded = whole_lanes(shape.m)
-    block = padded if shape.whole or padded * (shape.n + 1) <= _KEPT_CELLS else min(_BLOCK, padded)
-    extents = _extents(shape, padded, block)
+    extents = _extents(shape, padded, padded if shape.whole else min(max(KEPT_CELLS // (shape.n + 1), BLOCK), padded))
     header = np.zeros(whole_lanes(ctypes.sizeof(_FIT) // 8), np.int64)
     is_address, places, size = np.zeros_like(header), {}, len(header)
     for name, kind, word in leaves(Fit):
-        if kind in (Vector, Matrix):
+        if kind is Vector or name in extents:
             rows, columns = extents[name] if kind is Matrix else (0, shape.n_values + 1)
             stride = whole_lanes(columns)
             places[name] = size, rows, stride
@@ -88,8 +85,10 @@ def _map(shape: Shape) -> _Map:
     fit = _FIT.from_buffer(header)
     problem = fit.problem
     problem.n, problem.n_values, problem.n_linear, problem.m = shape[:4]
-    problem.padded, problem.block, problem.has_loss, problem.precision = padded, block, shape.has_loss, EPSILON
-    fit.work.history_capacity = _HISTORY_ROWS
+    problem.has_loss, problem.precision = shape.has_loss, EPSILON
+    batch = fit.batch
+    batch.n_points, batch.n_tail = shape.m - shape.n_tail, shape.n_tail
+    batch.n_data_rows, batch.whole = shape.n_data_rows, shape.whole
     return _Map(size, header, is_address, places)
 
 
@@ -101,30 +100,36 @@ class Workspace:
 
     def __init__(self, shape: Shape) -> None:
         size, header, is_address, self._places = _map(shape)
-        memory = np.zeros(size + LANES)
-        skipped = -memory.ctypes.data % 64  # a lane that straddles two cache lines loads at half the speed
-        self.shape, self._address, self._memory = shape, memory.ctypes.data + skipped, memory[skipped // 8 :]
+        self.shape, self._memory = shape, aligned_zeros(size)
+        self._address = self._memory.ctypes.data
         np.add(header, is_address * self._address, self._memory[: len(header)].view(np.int64))
         self.fit: Any = _FIT.from_address(self._address)
-        self.problem, self.state, self.work, self.outcome = (
+        self.problem, self.state, self.work, self.batch = (
             self.fit.problem,
             self.fit.state,
             self.fit.work,
-            self.fit.outcome,
+            self.fit.batch,
         )
-        n, vector = shape.n, self.vector
-        self.data = [row[: shape.m] for row in self.matrix("problem.data")]
-        self.padding = [row[shape.m :] for row in self.matrix("problem.data")]
-        self.start_values, self.p = vector("problem.start", shape.n_values), vector("state.p", shape.n_values)
-        self.lower, self.upper, self.dp = (
-            vector(f"problem.{name}", shape.n_values) for name in ("lower", "upper", "dp")
-        )
-        self.linear, self.doubts = vector("problem.linear", shape.n_linear), vector("state.doubts", n)
-        self.covariance, self.factor = self.matrix("outcome.covariance")[:, :n], self.matrix("state.free.upper")
-        self.variances, self.pivots = self.covariance.diagonal(), vector("state.free.pivots", n)
+        n, vector, data = shape.n, self.vector, self.matrix("problem.data")
+        self.points = list(data[:, : shape.m - shape.n_tail])
+        self.tails = list(data[:2, shape.m - shape.n_tail : shape.m])
+        self.lower, self.upper = vector("problem.lower", n), vector("problem.upper", n)
+        self.dp = vector("problem.dp", shape.n_values)
+        self.linear, self.carry = vector("problem.linear", shape.n_linear), vector("batch.carry", n)
+        self._start = vector("problem.start", shape.n_values)
         self._history = self.matrix("work.history")[:, : HISTORY_WIDTH + n]
+        self._own_table, self._own_place = self.matrix("batch.table"), (self.batch.table.address, 0)
         self._ladder: Ladder | None = None
-        self._solver = library.entry_point()
+        self._feeds: dict[int, Any] = {}  # by the target's address
+        self._solve, self._scan = SOLVER.function("solve", 2), SOLVER.function("scan", 2)
+        self._forget()
+
+    def _forget(self) -> None:
+        self._lent: Any = None  # what the current run reads and writes
+        self._counts: Any = None
+        self._feeds.clear()
+        self.problem.precision = EPSILON
+        self.batch.is_ragged = self.batch.chain = False
 
     @classmethod
     def borrow(cls, shape: Shape) -> Workspace:
@@ -135,7 +140,7 @@ class Workspace:
         if len(self._memory) <= _SPARE_WORDS:
             if len(_spare) >= _MOST_SPARE:
                 _spare.clear()
-            self.problem.precision = EPSILON
+            self._forget()
             _spare[self.shape] = self
 
     def vector(self, name: str, size: int) -> np.ndarray:
@@ -147,27 +152,76 @@ class Workspace:
         first, rows, stride = self._places[name]
         return self._memory[first : first + rows * stride].reshape(rows, stride)
 
-    def view(self, address: int, rows: int, stride: int) -> np.ndarray:
-        """The matrix at an address that the loop has handed to a source."""
-        first = (address - self._address) // 8
-        return self._memory[first : first + rows * stride].reshape(rows, stride)
+    def set_counts(self, counts: np.ndarray) -> None:
+        """The number of points of each fit, where that differs. Must come before `put`."""
+        self._counts = Lender()
+        self.batch.counts, self.batch.is_ragged = self._counts.matrix(counts[:, None]), True
+
+    def put(self, target: np.ndarray, values: np.ndarray, place: Place = Place.VECTOR) -> None:
+        """Give a view of this workspace its values: a row for each fit, or one for all."""
+        if len(values) == 1 and self._counts is None:
+            target[:] = values[0]
+            if self._feeds:
+                self._feeds.pop(target.ctypes.data, None)
+        elif len(target):
+            lender, address = Lender(), target.ctypes.data
+            source = lender.matrix(np.broadcast_to(values, (len(values), len(target))))
+            shift = 8 * self.batch.n_points * (place == Place.TAIL)
+            self._feeds[address] = _FEED(source, address - shift, place, len(target)), lender
 
     def use(self, ladder: Ladder) -> None:
         if ladder is not self._ladder:
             self._ladder = ladder  # keeps its strategies alive
             self.fit.settings = ladder.settings
 
-    def start(self) -> None:
-        self._solver(_START, self._address, 0, 0)
+    def _open(self, fits: int, chosen: np.ndarray | None) -> Lender:
+        batch, lender = self.batch, Lender()
+        self._lent = [lender]
+        batch.size, batch.done, batch.phase, batch.n_feeds = fits, 0, _WAITING, len(self._feeds)
+        batch.is_chosen = chosen is not None
+        if self._feeds:
+            self._lent.append((_FEED * len(self._feeds))(*(feed for feed, _ in self._feeds.values())))
+            batch.feeds = ctypes.addressof(self._lent[-1])
+        if chosen is not None:
+            batch.chosen = lender.matrix(chosen[:, None])
+        return lender
 
-    def advance(self, budget: int) -> None:
-        self._solver(_ADVANCE, self._address, budget, 0)
+    def begin(
+        self, starts: np.ndarray, fits: int, chosen: np.ndarray | None, matrices: bool, history: bool
+    ) -> Solutions:
+        """Set a run up, and give what `advance` will fill in.
 
-    def finish(self) -> None:
-        self._solver(_FINISH, self._address, 0, 0)
+        starts: a row for each fit, or one for all. A scan's rows hold several starts in turn.
+        chosen: each fit's row among those that were put, unless all are fitted in turn.
+        """
+        batch, shape, lender = self.batch, self.shape, self._open(fits, chosen)
+        batch.with_matrices = matrices
+        self.work.history_capacity, self.work.history_size = _HISTORY_ROWS * history, 0
+        width = table_width(shape.n, shape.n_values, matrices)
+        if fits == 1 and starts.size == shape.n_values:  # no address is needed, which is dearer than a copy
+            self._start[:], batch.n_starts, batch.table = starts[0], 0, self._own_place
+            return Solutions(self._own_table[:, :width], shape.n, shape.n_values)
+        found = Solutions(np.empty((fits, width)), shape.n, shape.n_values)
+        batch.starts, batch.n_starts = lender.matrix(starts), starts.shape[1] // shape.n_values
+        batch.table = lender.matrix(found.table)
+        return found
 
-    def solve_batch(self, batch: Any) -> None:
-        self._solver(Action.BATCH, self._address, 0, ctypes.addressof(batch))
+    def residuals_at(self, p: np.ndarray, fits: int, chosen: np.ndarray | None) -> np.ndarray:
+        """Zeros follow those of a fit that has fewer than the most."""
+        lender, found = self._open(fits, chosen), np.zeros((fits, self.shape.m))
+        self.batch.starts, self.batch.table = lender.matrix(p), lender.matrix(found)
+        SOLVER.function("residuals")(self._address)
+        return found
+
+    def advance(self, found: Solutions, budget: int, scan: bool = False) -> bool:
+        """Go on for about so many iterations. True once `found` is whole."""
+        batch = self.batch
+        (self._scan if scan else self._solve)(self._address, budget)
+        if batch.done < batch.size:
+            return False
+        if not batch.n_starts:
+            found.table = found.table.copy()
+        return True
 
     def take_history(self) -> np.ndarray:
         """The rows since the last call."""
@@ -186,7 +240,11 @@ class Workspace:
             else:
                 word = self._memory[_WORDS[name] :][:1]
                 fields[name] = word if kind is float else word.view(np.int64)
-        if self.problem.block < self.problem.padded:
+        if (
+            not self.shape.whole
+            and whole_lanes(self.shape.m) * (self.shape.n + 1) > KEPT_CELLS
+            and self.shape.m > BLOCK
+        ):
             del fields["state.rows"]  # one block's, which the next pass overwrites
         return fields
 
@@ -199,6 +257,5 @@ class Workspace:
     def restore(self, saved: dict[str, np.ndarray]) -> None:
         for name, field in self.saved_state().items():
             field[...] = saved[name]
-        self.state.attempt = min(
-            self.state.attempt, self.fit.settings.n_strategies - 1
-        )  # another release's ladder may differ
+        last = self.fit.settings.n_strategies - 1  # another release's ladder may differ
+        self.state.attempt, self.batch.phase, self.work.failed = min(self.state.attempt, last), Phase.RESTORED, False

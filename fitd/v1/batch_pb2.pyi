@@ -48,7 +48,7 @@ class BatchSpec(_message.Message):
     def __init__(self, fit: _Optional[_Union[_spec_pb2.FitSpec, _Mapping]] = ..., chain: _Optional[bool] = ..., covariance: _Optional[bool] = ...) -> None: ...
 
 class BatchRows(_message.Message):
-    __slots__ = ("fits", "y", "sigma", "start", "lower", "upper")
+    __slots__ = ("fits", "y", "sigma", "start", "lower", "upper", "x")
     class StartEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -70,19 +70,28 @@ class BatchRows(_message.Message):
         key: str
         value: _spec_pb2.Array
         def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[_spec_pb2.Array, _Mapping]] = ...) -> None: ...
+    class XEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Block
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Block, _Mapping]] = ...) -> None: ...
     FITS_FIELD_NUMBER: _ClassVar[int]
     Y_FIELD_NUMBER: _ClassVar[int]
     SIGMA_FIELD_NUMBER: _ClassVar[int]
     START_FIELD_NUMBER: _ClassVar[int]
     LOWER_FIELD_NUMBER: _ClassVar[int]
     UPPER_FIELD_NUMBER: _ClassVar[int]
+    X_FIELD_NUMBER: _ClassVar[int]
     fits: int
     y: Block
     sigma: Block
     start: _containers.MessageMap[str, _spec_pb2.Array]
     lower: _containers.MessageMap[str, _spec_pb2.Array]
     upper: _containers.MessageMap[str, _spec_pb2.Array]
-    def __init__(self, fits: _Optional[int] = ..., y: _Optional[_Union[Block, _Mapping]] = ..., sigma: _Optional[_Union[Block, _Mapping]] = ..., start: _Optional[_Mapping[str, _spec_pb2.Array]] = ..., lower: _Optional[_Mapping[str, _spec_pb2.Array]] = ..., upper: _Optional[_Mapping[str, _spec_pb2.Array]] = ...) -> None: ...
+    x: _containers.MessageMap[str, Block]
+    def __init__(self, fits: _Optional[int] = ..., y: _Optional[_Union[Block, _Mapping]] = ..., sigma: _Optional[_Union[Block, _Mapping]] = ..., start: _Optional[_Mapping[str, _spec_pb2.Array]] = ..., lower: _Optional[_Mapping[str, _spec_pb2.Array]] = ..., upper: _Optional[_Mapping[str, _spec_pb2.Array]] = ..., x: _Optional[_Mapping[str, Block]] = ...) -> None: ...
 
 class Block(_message.Message):
     __slots__ = ("values", "imag", "raw", "type")
@@ -97,7 +106,7 @@ class Block(_message.Message):
     def __init__(self, values: _Optional[_Iterable[float]] = ..., imag: _Optional[_Iterable[float]] = ..., raw: _Optional[bytes] = ..., type: _Optional[_Union[NumberType, str]] = ...) -> None: ...
 
 class BatchResults(_message.Message):
-    __slots__ = ("first_fit", "fits", "names", "params", "standard_errors", "chi2", "dof", "r_squared", "converged", "stop_codes", "warning_bits", "parameter_warning_bits", "n_iterations", "n_evaluations", "n_jacobians", "derived_names", "derived", "derived_standard_errors", "covariance", "errors_scaled", "fixed")
+    __slots__ = ("first_fit", "fits", "names", "params", "standard_errors", "chi2", "dof", "r_squared", "converged", "stop_codes", "warning_bits", "parameter_warning_bits", "n_iterations", "n_evaluations", "n_jacobians", "derived_names", "derived", "derived_standard_errors", "covariance", "errors_scaled", "fixed", "estimator", "loss")
     FIRST_FIT_FIELD_NUMBER: _ClassVar[int]
     FITS_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
@@ -119,6 +128,8 @@ class BatchResults(_message.Message):
     COVARIANCE_FIELD_NUMBER: _ClassVar[int]
     ERRORS_SCALED_FIELD_NUMBER: _ClassVar[int]
     FIXED_FIELD_NUMBER: _ClassVar[int]
+    ESTIMATOR_FIELD_NUMBER: _ClassVar[int]
+    LOSS_FIELD_NUMBER: _ClassVar[int]
     first_fit: int
     fits: int
     names: _containers.RepeatedScalarFieldContainer[str]
@@ -140,4 +151,6 @@ class BatchResults(_message.Message):
     covariance: _containers.RepeatedScalarFieldContainer[float]
     errors_scaled: bool
     fixed: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, first_fit: _Optional[int] = ..., fits: _Optional[int] = ..., names: _Optional[_Iterable[str]] = ..., params: _Optional[_Iterable[float]] = ..., standard_errors: _Optional[_Iterable[float]] = ..., chi2: _Optional[_Iterable[float]] = ..., dof: _Optional[_Iterable[int]] = ..., r_squared: _Optional[_Iterable[float]] = ..., converged: _Optional[_Iterable[bool]] = ..., stop_codes: _Optional[_Iterable[int]] = ..., warning_bits: _Optional[_Iterable[int]] = ..., parameter_warning_bits: _Optional[_Iterable[int]] = ..., n_iterations: _Optional[_Iterable[int]] = ..., n_evaluations: _Optional[_Iterable[int]] = ..., n_jacobians: _Optional[_Iterable[int]] = ..., derived_names: _Optional[_Iterable[str]] = ..., derived: _Optional[_Iterable[float]] = ..., derived_standard_errors: _Optional[_Iterable[float]] = ..., covariance: _Optional[_Iterable[float]] = ..., errors_scaled: _Optional[bool] = ..., fixed: _Optional[_Iterable[str]] = ...) -> None: ...
+    estimator: str
+    loss: str
+    def __init__(self, first_fit: _Optional[int] = ..., fits: _Optional[int] = ..., names: _Optional[_Iterable[str]] = ..., params: _Optional[_Iterable[float]] = ..., standard_errors: _Optional[_Iterable[float]] = ..., chi2: _Optional[_Iterable[float]] = ..., dof: _Optional[_Iterable[int]] = ..., r_squared: _Optional[_Iterable[float]] = ..., converged: _Optional[_Iterable[bool]] = ..., stop_codes: _Optional[_Iterable[int]] = ..., warning_bits: _Optional[_Iterable[int]] = ..., parameter_warning_bits: _Optional[_Iterable[int]] = ..., n_iterations: _Optional[_Iterable[int]] = ..., n_evaluations: _Optional[_Iterable[int]] = ..., n_jacobians: _Optional[_Iterable[int]] = ..., derived_names: _Optional[_Iterable[str]] = ..., derived: _Optional[_Iterable[float]] = ..., derived_standard_errors: _Optional[_Iterable[float]] = ..., covariance: _Optional[_Iterable[float]] = ..., errors_scaled: _Optional[bool] = ..., fixed: _Optional[_Iterable[str]] = ..., estimator: _Optional[str] = ..., loss: _Optional[str] = ...) -> None: ...

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from fitd.batch.result import COLUMNS, BatchResult, blank_result
 from fitd.errors import InvalidRequest
-from fitd.request import BatchRequest, BatchRows
 from fitd.v1 import batch_pb2
+from fitd.values.batch_record import COLUMNS, BatchRecord, blank_record
+from fitd.values.request import BatchRequest, BatchRows
 from fitd.wire.arrays import get_array, get_numbers, put_counts, put_doubles
 from fitd.wire.spec import get_spec, put_spec
 
@@ -21,7 +21,8 @@ _TYPES: dict[int, np.dtype] = {
 }
 _NUMBERS: dict[np.dtype, Any] = {kind: number for number, kind in _TYPES.items()}
 _PER_FIT = ("start", "lower", "upper")
-# A column of `BatchResult` → its field, where the names differ.
+_NAMED = (*_PER_FIT, "x")
+# A column of `BatchRecord` → its field, where the names differ.
 _FIELDS = {"values": "params", "errors": "standard_errors"}
 _FIELDS |= {"derived_values": "derived", "derived_errors": "derived_standard_errors"}
 _COLUMNS = {name: _FIELDS.get(name, name) for name in COLUMNS}
@@ -41,6 +42,8 @@ def put_rows(message: batch_pb2.BatchRows, rows: BatchRows) -> None:
     _put_block(message.y, rows.y)
     if rows.sigma is not None:
         _put_block(message.sigma, rows.sigma)
+    for name, values in rows.x.items():
+        _put_block(message.x[name], values)
     for field in _PER_FIT:
         for key, values in getattr(rows, field).items():
             array = getattr(message, field)[key]
@@ -55,6 +58,7 @@ def get_rows(message: batch_pb2.BatchRows) -> BatchRows:
     rows = BatchRows(_get_block(message.y, message.fits, "y"))
     if message.HasField("sigma"):
         rows.sigma = _get_block(message.sigma, message.fits, "sigma")
+    rows.x = {name: _get_block(message.x[name], message.fits, "x") for name in sorted(message.x)}
     for field in _PER_FIT:
         arrays = getattr(message, field)
         setattr(rows, field, {key: np.atleast_1d(get_array(arrays[key], field)) for key in sorted(arrays)})
@@ -66,7 +70,7 @@ def arrays_of(rows: BatchRows) -> Iterator[tuple[str, np.ndarray]]:
     yield "y", rows.y
     if rows.sigma is not None:
         yield "sigma", rows.sigma
-    for field in _PER_FIT:
+    for field in _NAMED:
         yield from ((f"{field}.{key}", values) for key, values in getattr(rows, field).items())
 
 
@@ -81,12 +85,12 @@ def joined_rows(parts: Sequence[BatchRows]) -> BatchRows:
     sigmas = [part.sigma for part in parts if part.sigma is not None]
     own = (
         {key: np.concatenate([getattr(part, field)[key] for part in parts]) for key in getattr(first, field)}
-        for field in _PER_FIT
+        for field in _NAMED
     )
     return BatchRows(np.concatenate([part.y for part in parts]), np.concatenate(sigmas) if sigmas else None, *own)
 
 
-def results_message(result: BatchResult, first_fit: int) -> batch_pb2.BatchResults:
+def results_message(result: BatchRecord, first_fit: int) -> batch_pb2.BatchResults:
     message = batch_pb2.BatchResults(
         first_fit=first_fit,
         fits=len(result),
@@ -94,6 +98,8 @@ def results_message(result: BatchResult, first_fit: int) -> batch_pb2.BatchResul
         derived_names=result.derived_names,
         fixed=result.fixed,
         errors_scaled=result.errors_scaled,
+        estimator=result.estimator,
+        loss=result.loss,
     )
     for name, field in _COLUMNS.items():
         if (column := getattr(result, name)) is None:
@@ -105,9 +111,10 @@ def results_message(result: BatchResult, first_fit: int) -> batch_pb2.BatchResul
     return message
 
 
-def get_results(message: batch_pb2.BatchResults) -> BatchResult:
+def get_results(message: batch_pb2.BatchResults) -> BatchRecord:
     names = tuple(message.names), tuple(message.derived_names), tuple(message.fixed)
-    result = blank_result(0, *names, message.errors_scaled, bool(message.covariance))
+    result = blank_record(0, *names, message.errors_scaled, bool(message.covariance))
+    result.estimator, result.loss = message.estimator or result.estimator, message.loss or result.loss
     for name, field in _COLUMNS.items():
         if (empty := getattr(result, name)) is not None:
             column = np.array(getattr(message, field), empty.dtype)

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from fitd.errors import FitdError, InvalidRequest, suggest
-from fitd.result import Iteration
 from fitd.v1 import job_pb2
+from fitd.values.record import Iteration
 from fitd.wire.errors import JobCancelled, exception_for
 from fitd.wire.result import get_progress
 

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from fitd.v1 import model_pb2, spec_pb2
-
-if TYPE_CHECKING:
-    from fitd.models.registry import Model
+from fitd.values.model import Model
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A `FitResult` as its message, and back, bit for bit."""
+"""A `FitRecord` as its message, and back, bit for bit."""
 
 from __future__ import annotations
 
@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from fitd.result import (
+from fitd.v1 import job_pb2, result_pb2
+from fitd.values.record import (
     HISTORY_COLUMNS,
     JACOBIAN_KINDS,
     STRATEGIES,
     Curve,
-    FitResult,
+    FitRecord,
     FitWarning,
     History,
     Iteration,
     Minimum,
 )
-from fitd.v1 import job_pb2, result_pb2
 from fitd.wire.arrays import get_array, get_doubles, put_array, put_doubles
 
 _SCALARS = (
@@ -30,7 +30,7 @@ _FLAGS = ("errors_scaled", "converged")
 _TUPLES = ("names", "fixed", "downweighted_rows", "omitted_rows")
 
 
-def result_message(result: FitResult) -> result_pb2.FitResult:
+def result_message(result: FitRecord) -> result_pb2.FitResult:
     plain: dict[str, Any] = {name: getattr(result, name) for name in _SCALARS + _TUPLES}
     plain |= {name: bool(getattr(result, name)) for name in _FLAGS}
     message = result_pb2.FitResult(reduced_chi2=result.reduced_chi2, history_names=result.history.names, **plain)
@@ -53,12 +53,12 @@ def result_message(result: FitResult) -> result_pb2.FitResult:
     return message
 
 
-def get_result(message: result_pb2.FitResult) -> FitResult:
+def get_result(message: result_pb2.FitResult) -> FitRecord:
     plain: dict[str, Any] = {name: getattr(message, name) for name in _SCALARS + _FLAGS}
     plain |= {name: tuple(getattr(message, name)) for name in _TUPLES}
     plain["params"], plain["stderr"] = _get_estimates(message.params)
     plain["derived"], plain["derived_stderr"] = _get_estimates(message.derived)
-    return FitResult(
+    return FitRecord(
         covariance=get_doubles(message.covariance).reshape(len(message.names), len(message.names)),
         warnings=tuple(FitWarning(item.code, item.message, tuple(item.parameters)) for item in message.warnings),
         history=_get_history(message.history, tuple(message.history_names)),

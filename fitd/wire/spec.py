@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fitd.errors import InvalidRequest
-from fitd.options import DEFAULT_OPTIONS, Options
-from fitd.request import DataSet, FitRequest, PerParameter, Range
 from fitd.v1 import spec_pb2
+from fitd.values.options import DEFAULT_OPTIONS, Options
+from fitd.values.request import DataSet, FitRequest, PerParameter, Range
 from fitd.wire.arrays import by_name, get_array, get_named_arrays, put_array, put_named_arrays
 
 _ARRAYS = ("y", "sigma", "weight", "data_covariance", "response")

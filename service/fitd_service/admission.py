@@ -8,13 +8,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fitd.errors import InvalidRequest
+from fitd.fitting.plan import Plan, make_plan
 from fitd.jobs.catalogue import Catalogue
 from fitd.jobs.queue import Queue
 from fitd.jobs.states import Job, State, Submission
 from fitd.jobs.store import Store
-from fitd.limits import Limits
-from fitd.plan import Plan, make_plan
 from fitd.v1 import job_pb2, spec_pb2
+from fitd.values.limits import Limits
 from fitd.wire.errors import ServiceBusy
 from fitd.wire.spec import get_spec
 from fitd_service.backpressure import Backpressure

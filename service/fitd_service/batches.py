@@ -7,16 +7,16 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from fitd.batch.plan import make_batch_plan
 from fitd.errors import InvalidRequest
+from fitd.fitting.plan.batch import make_batch_plan
 from fitd.jobs.catalogue import Catalogue
 from fitd.jobs.queue import Queue
 from fitd.jobs.states import Job, State
 from fitd.jobs.store import Store
 from fitd.jobs.uploads import Uploads
-from fitd.limits import Limits
-from fitd.request import BatchRows
 from fitd.v1 import batch_pb2, service_pb2
+from fitd.values.limits import Limits
+from fitd.values.request import BatchRows
 from fitd.wire.batch import get_batch_spec, get_results, get_rows, results_message
 from fitd.wire.errors import ServiceError, ServiceUnavailable
 from fitd_service.admission import check_options, submission_of
@@ -64,8 +64,14 @@ class Batches:
         if fits < 0:
             raise InvalidRequest(f"fits is {fits}; it cannot be negative", "fits")
         end = min(first + fits, job.fits_total) if fits else job.fits_total
+        request = None
         while first < end:
             message = batch_pb2.BatchResults.FromString(self.store.results_at(job, first))
+            if not message.estimator:  # 0.1.0 stored these two only with the request
+                request = (
+                    request or get_batch_spec(batch_pb2.BatchSpec.FromString(next(self.store.payloads(owner, id)))).fit
+                )
+                message.estimator, message.loss = request.estimator, request.loss
             if (begins := message.first_fit) < first or begins + message.fits > end:
                 message = results_message(get_results(message)[first - begins : end - begins], first)
             first += message.fits

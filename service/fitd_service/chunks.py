@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from fitd.batch.plan import BatchPlan
 from fitd.errors import InvalidRequest, LimitExceeded
+from fitd.fitting.plan.batch import BatchPlan
+from fitd.fitting.plan.traced import traced
 from fitd.jobs.states import Chunk
-from fitd.request import BatchRows
 from fitd.v1 import batch_pb2
+from fitd.values.request import BatchRows
 from fitd.wire.batch import arrays_of, bytes_per_row, joined_rows, put_rows
 from fitd_service.messages import MAX_BODY_BYTES
 
 # Work is counted in cells of the Jacobian. A fit in the compiled loop takes some 30 ns for each.
 _CHUNK_CELLS = 2_500_000
 _FIT_CELLS = 60  # what any fit costs, however small
-_PYTHON_CELLS = 60_000  # and one that is set up in Python
+_PYTHON_CELLS = 60_000  # and one that calls a Python model
 _CHUNK_BYTES = 2 << 20
 
 
@@ -34,7 +35,7 @@ class Digest:
         arrays = {(name, array.dtype.str, array.shape[1:]): array for name, array in arrays_of(rows)}
         self._hashes = self._hashes or {key: hashlib.sha256(repr(key).encode()) for key in arrays}
         if arrays.keys() != self._hashes.keys():
-            message = "every part of a batch must have the same points, number types, sigma, starts and bounds"
+            message = "every part of a batch must have the same points, number types, x, sigma, starts and bounds"
             raise InvalidRequest(f"rows: {message}", "rows")
         for key, array in arrays.items():
             self._hashes[key].update(np.ascontiguousarray(array))
@@ -74,9 +75,13 @@ def _chunk(parts: list[BatchRows]) -> Chunk:
 def _cells(plan: BatchPlan, rows: BatchRows) -> int:
     template, n = plan.template, plan.template.n_parameters
     cells = rows.y.shape[1] * max(n, 1) * (1 + n // 16) + _FIT_CELLS
-    if not plan.suits_the_loop:
+    request = template.request
+    if template.has_functions and traced(plan) is None:
         cells = 4 * cells + _PYTHON_CELLS
-    return cells * (8 if template.needs_guess else 1) * (1 + (template.request.options.search or 0))
+    cells *= (4 if request.loss != "linear" else 1) * (1 if request.data[0].response is None else 6)
+    if template.needs_guess:
+        cells *= 2 * len(template.bindings[0].parts) ** 2 if len(template.bindings[0].parts) > 2 else 2
+    return cells * (1 + (request.options.search or 0))
 
 
 def _most_results(plan: BatchPlan) -> int:

@@ -10,12 +10,12 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
-from fitd.codes import Doubt
 from fitd.jobs.counters import BUCKETS, COUNTERS, HISTOGRAMS, Counters, Total
 from fitd.jobs.queue import Queue
 from fitd.jobs.states import UNFINISHED, State
 from fitd.jobs.tasks import Tasks
-from fitd.result import JACOBIAN_KINDS
+from fitd.values.codes import Doubt
+from fitd.values.record import JACOBIAN_KINDS
 from fitd.wire.errors import ServiceUnavailable
 from fitd_service.places import Places
 from fitd_service.sweeper import Sweeper

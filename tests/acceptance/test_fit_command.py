@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import fitd
-from fitd.report import as_dict, batch_as_dict
+from fitd.display.report import as_dict, batch_as_dict
 from tests.harness.command import as_json, command, complaint
 from tests.harness.fits import OPTS
 from tests.harness.service import FITD, MODELS

@@ -2,26 +2,21 @@
 
 import pytest
 
-from fitd import engine
-from fitd.arguments import fit_request
-from fitd.engine import runner
-from fitd.plan import make_plan
+from fitd.fitting import pipeline
+from fitd.fitting.plan import make_plan
+from fitd.fitting.runs import runner
+from fitd.result import fit_result
+from fitd.values.arguments import fit_request
 
 
-def resumed(arguments, checkpoint=None):
-    return engine.run(make_plan(fit_request(**arguments)), None, checkpoint)
+def resumed(arguments, checkpoint=None, monitor=None):
+    return fit_result(pipeline.run(make_plan(fit_request(**arguments)), monitor, checkpoint))
 
 
 def watched(arguments):
     """The result, and a checkpoint from after each iteration."""
     saved = []
-
-    def monitor(running):
-        running._budget = 1
-        saved.append(running.checkpoint())
-
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(runner, "_SLICE", 0.0)
-        start = runner.Runner.__init__
-        patch.setattr(runner.Runner, "__init__", lambda self, *a: (start(self, *a), setattr(self, "_budget", 1))[0])
-        return engine.run(make_plan(fit_request(**arguments)), monitor), saved
+        patch.setattr(runner, "SLICE", 0.0)
+        patch.setattr(runner, "MOST_ITERATIONS", 1)
+        return resumed(arguments, None, lambda running: saved.append(running.checkpoint())), saved

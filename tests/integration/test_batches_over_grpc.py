@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import fitd
-from fitd.batch.arguments import batch_request
-from fitd.batch.result import COLUMNS
 from fitd.client import JobCancelled, JobFailed, JobNotFound
 from fitd.errors import LimitExceeded
 from fitd.v1 import batch_pb2
 from fitd.v1 import service_pb2 as pb
+from fitd.values.batch_arguments import batch_request
+from fitd.values.batch_record import COLUMNS
 from fitd.wire.batch import get_results, put_batch_spec, put_rows
 from fitd.wire.errors import RequestIdReused
 from tests.harness import models

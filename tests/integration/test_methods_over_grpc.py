@@ -7,7 +7,7 @@ import pytest
 
 import fitd
 from fitd import Options
-from fitd.options import DAMPINGS, METHODS
+from fitd.values.options import DAMPINGS, METHODS
 from tests.harness.fits import bits, decay
 from tests.harness.references import bump
 

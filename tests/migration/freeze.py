@@ -12,7 +12,7 @@ import numpy as np
 
 import fitd
 from fitd.client import JobFailed
-from fitd.report import as_dict
+from fitd.display.report import as_dict
 from tests.harness.fits import decay, traced
 from tests.harness.service import FITD, serve, wait_for
 from tests.migration.surface import public_names

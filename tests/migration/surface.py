@@ -7,9 +7,9 @@ import click
 
 import fitd
 import fitd.client
-from fitd.codes import Doubt, Stop
 from fitd.jobs.counters import COUNTERS, HISTOGRAMS
 from fitd.models.builtin import BUILTINS
+from fitd.values.codes import Doubt, Stop
 from fitd.wire.errors import REASONS
 from fitd_cli.main import main
 
@@ -23,7 +23,7 @@ def _python(name, value):
             yield from (f"python {name}.{field.name}" for field in dataclasses.fields(value))
         elif "__init__" in vars(value):
             yield from _python(f"{name}.__init__", value.__init__)
-        for member, item in vars(value).items():
+        for member, item in (pair for base in value.__mro__[:-1] for pair in vars(base).items()):
             if not member.startswith("_"):
                 yield from _python(f"{name}.{member}", item)
 

@@ -12,7 +12,7 @@ from scipy.optimize import curve_fit
 
 import fitd
 from fitd.client import JobCancelled, JobFailed
-from fitd.report import as_dict
+from fitd.display.report import as_dict
 from tests.harness.fits import decay, traced
 from tests.harness.service import serve
 from tests.migration.freeze import RELEASES, long_batch, long_search

@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 
-from fitd import Options, engine
-from fitd.arguments import fit_request
-from fitd.engine import runner
-from fitd.options import DAMPINGS, METHODS
-from fitd.plan import make_plan
+from fitd import Options
+from fitd.values.options import DAMPINGS, METHODS
 from tests.harness.fits import OPTS, bits
 from tests.harness.references import bump, flags
+from tests.harness.stepping import resumed as resume
+from tests.harness.stepping import watched as watch
 
 CHOICES = [{"method": method, "max_iterations": 30} for method in METHODS]
 CHOICES += [{"damping": damping, "max_iterations": 30} for damping in DAMPINGS]
@@ -22,48 +21,24 @@ KINDS["bounds"] = {"bounds": {"w": (1.2, 3), "c": (0, 0.8)}}
 KINDS["retries"] = {"start": {"h": 1, "m": 40, "w": 0.5, "c": 0}, "options": Options(max_iterations=40)}
 
 
-def plan(arguments):
-    return make_plan(fit_request(**arguments))
-
-
-@pytest.fixture
-def watch(monkeypatch):
-    """Fits one iteration at a time, and gives the result with a checkpoint from after each."""
-
-    def run(arguments):
-        saved = []
-
-        def monitor(running):
-            running._budget = 1
-            saved.append(running.checkpoint())
-
-        with monkeypatch.context() as patch:
-            patch.setattr(runner, "_SLICE", 0.0)
-            start = runner.Runner.__init__
-            patch.setattr(runner.Runner, "__init__", lambda self, *a: (start(self, *a), setattr(self, "_budget", 1))[0])
-            return engine.run(plan(arguments), monitor), saved
-
-    return run
-
-
 @pytest.mark.parametrize("python", [False, True], ids=["formula", "function"])
 @pytest.mark.parametrize("kind", KINDS)
-def test_resuming_gives_the_same_bits(watch, kind, python):
+def test_resuming_gives_the_same_bits(kind, python):
     arguments = bump(python, **KINDS[kind])
-    whole = engine.run(plan(arguments))
+    whole = resume(arguments)
     watched, saved = watch(arguments)
     assert bits(watched) == bits(whole)
     assert len(saved) >= max(len(whole.history) - 1, 1)
     for number, checkpoint in enumerate(saved):
-        resumed = engine.run(plan(arguments), None, checkpoint)
+        resumed = resume(arguments, checkpoint)
         assert resumed.history == whole.history and bits(resumed) == bits(whole), number
 
 
-def test_resuming_does_not_repeat_the_work(watch):
+def test_resuming_does_not_repeat_the_work():
     arguments, calls = bump(True), []
     counted = bump(model=lambda x, h, m, w, c: calls.append(h) or arguments["model"](x, h, m, w, c))
     whole, saved = watch(arguments)
-    engine.run(plan(counted), None, saved[-2])
+    resume(counted, saved[-2])
     assert len(calls) < whole.n_evaluations / 2
 
 
@@ -77,18 +52,18 @@ def test_resuming_does_not_repeat_the_work(watch):
     ],
     ids=["empty", "cut", "flipped bit", "other version"],
 )
-def test_a_damaged_checkpoint_restarts_and_warns(watch, damage):
+def test_a_damaged_checkpoint_restarts_and_warns(damage):
     whole, saved = watch(bump())
-    resumed = engine.run(plan(bump()), None, damage(saved[1]))
+    resumed = resume(bump(), damage(saved[1]))
     assert flags(resumed).keys() == {"checkpoint_damaged"}
     assert resumed.params == whole.params and resumed.history == whole.history
 
 
-def test_resuming_a_function_whose_linear_parameters_were_found_by_trial(watch):
+def test_resuming_a_function_whose_linear_parameters_were_found_by_trial():
     x = np.linspace(1990, 2020, 12)
     y = 3e-67 * np.exp(0.08 * x) + 100 + np.cos(7 * x)
     arguments = {"model": lambda x, a, k, c: a * np.exp(k * x) + c, "x": x, "y": y, "start": [1, 0.1, 1]}
     whole, saved = watch(arguments)
     assert whole.params["k"] == pytest.approx(0.08, rel=0.01)
     for checkpoint in saved[len(saved) // 2], *saved[-6:]:
-        assert bits(engine.run(plan(arguments), None, checkpoint)) == bits(whole)
+        assert bits(resume(arguments, checkpoint)) == bits(whole)

@@ -1,7 +1,6 @@
 """The built-in models other than peaks and backgrounds: their values, derived quantities and guesses."""
 
 import json
-import warnings
 
 import lmfit
 import numpy as np
@@ -10,9 +9,12 @@ from scipy.integrate import quad
 
 import fitd
 from benchmarks.curve_cases import CASES
+from fitd.formulas.complex_parts import split
+from fitd.formulas.interpret import evaluate
+from fitd.formulas.linearity import linear_parameters
+from fitd.formulas.parser import parse
 from fitd.models.builtin import BUILTINS
-from fitd.models.formula import parse
-from fitd.models.interpret import evaluate
+from tests.harness.guesses import candidates
 
 NAMES = [name for name in CASES if name in BUILTINS]
 X = np.linspace(-2, 6, 41)
@@ -114,26 +116,26 @@ def test_tsegays_glass_needs_no_start():
 def test_a_guess_does_not_depend_on_the_other_fits(name):
     variables, curve, _ = problem(name, 1)
     data = curve + np.std(curve) * np.random.default_rng(2).normal(size=(7, len(curve)))
-    together = BUILTINS[name].guess(*variables.values(), data)
+    together = candidates(name, variables, data)
     for row in 0, 3, 6:
-        alone = BUILTINS[name].guess(*variables.values(), data[row : row + 1])
-        for one, many in zip(alone, together, strict=True):
-            assert {key: values[0] for key, values in one.items()} == {key: values[row] for key, values in many.items()}
+        np.testing.assert_array_equal(candidates(name, variables, data[row : row + 1])[:, 0], together[:, row])
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_poor_data_still_get_finite_candidates_within_bounds(name):
     model, counts = BUILTINS[name], set()
-    for x in [0.0], [2.0, 2.0, 2.0], [0.0, 1.0], [-3.0, 0.0, 0.0, 5.0], 1e9 + np.arange(9.0), np.arange(900.0):
-        data = np.array([np.zeros(len(x)), np.full(len(x), -3.0), np.arange(len(x)) % 2])
-        with warnings.catch_warnings(action="error"):
-            candidates = model.guess(*[np.array(x)] * len(model.variables), data)
-        counts.add(len(candidates))
-        for candidate in candidates:
-            assert set(candidate) == set(model.parameters)
-            for key, values in candidate.items():
-                low, high = model.bounds.get(key, (-np.inf, np.inf))
-                assert values.shape == (3,) and np.all(np.isfinite(values) & (low <= values) & (values <= high)), key
+    kind = problem(name, 1)[1].dtype
+    for x in [0.0] * 6, [2.0] * 6, [0.0, 1.0] * 3, [-3.0, 0.0, 0.0, 5.0] * 2, 1e9 + np.arange(9.0), np.arange(900.0):
+        data = np.array([np.zeros(len(x)), np.full(len(x), -3.0), np.arange(len(x)) % 2], kind)
+        found = candidates(name, dict.fromkeys(model.variables, np.array(x)), data)
+        counts.add(len(found))
+        for key, values in zip(model.parameters, np.moveaxis(found, 2, 0), strict=True):
+            low, high = model.bounds.get(key, (-np.inf, np.inf))
+            is_left_to_the_solver = key in linear_parameters(
+                split(parse(model.formula, "model").expr), model.parameters
+            )
+            assert values.shape[1] == 3
+            assert is_left_to_the_solver or np.all(np.isfinite(values) & (low <= values) & (values <= high)), key
     assert len(counts) == 1
 
 

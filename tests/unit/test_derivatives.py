@@ -4,11 +4,11 @@ import mpmath
 import numpy as np
 import pytest
 
-from fitd.models.complex_parts import split
-from fitd.models.derivatives import gradient, linear_parameters
-from fitd.models.expression import size
-from fitd.models.formula import parse
-from fitd.models.interpret import evaluate
+from fitd.formulas.complex_parts import split
+from fitd.formulas.derivatives import gradient, linear_parameters
+from fitd.formulas.expression import size
+from fitd.formulas.interpret import evaluate
+from fitd.formulas.parser import parse
 
 EXACT = {
     **vars(mpmath),

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from docs.fields_page import PAGE, reference
-from fitd.codes import Doubt, Stop
+from fitd.values.codes import Doubt, Stop
 
 CONTRACT = """syntax = "proto3";
 // Service.

@@ -5,9 +5,9 @@ from dataclasses import fields
 from pathlib import Path
 
 import fitd
-from fitd.codes import Stop
-from fitd.options import METHODS
-from fitd.result import STRATEGIES
+from fitd.values.codes import Stop
+from fitd.values.options import METHODS
+from fitd.values.record import STRATEGIES
 
 PAGE = Path(__file__).parents[2] / "docs" / "solver.md"
 

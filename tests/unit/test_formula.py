@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 from scipy import special
 
 from fitd.errors import InvalidRequest, LimitExceeded
-from fitd.limits import Limits
-from fitd.models.complex_parts import split
-from fitd.models.expression import call, number, size, substitute, symbol, symbols, walk
-from fitd.models.formula import FUNCTIONS, parse
-from fitd.models.interpret import evaluate, first_non_finite
+from fitd.formulas.complex_parts import split
+from fitd.formulas.expression import call, number, size, substitute, symbol, symbols, walk
+from fitd.formulas.interpret import evaluate, first_non_finite
+from fitd.formulas.parser import FUNCTIONS, parse
+from fitd.values.limits import Limits
 
 X = np.array([-1.5, 0.0, 0.25, 2.0])
 Z = symbol("x") + 1j * symbol("y")

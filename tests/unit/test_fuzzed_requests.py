@@ -9,12 +9,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import fitd
-from fitd import engine
-from fitd.limits import Limits
-from fitd.options import DAMPINGS, METHODS
-from fitd.plan import make_plan
-from fitd.report import as_dict
+from fitd.display.report import as_dict
+from fitd.fitting import pipeline
+from fitd.fitting.plan import make_plan
+from fitd.result import fit_result
 from fitd.v1 import spec_pb2
+from fitd.values.limits import Limits
+from fitd.values.options import DAMPINGS, METHODS
 from fitd.wire.result import result_message
 from fitd.wire.spec import get_spec
 
@@ -92,7 +93,7 @@ def spec_with(data_changes=({},), **changes):
 def fit_or_refuse(spec):
     with warnings.catch_warnings(), contextlib.suppress(fitd.InvalidRequest):
         warnings.simplefilter("error")
-        result = engine.run(make_plan(get_spec(spec), limits=LIMITS))
+        result = fit_result(pipeline.run(make_plan(get_spec(spec), limits=LIMITS)))
         assert result_message(result).SerializeToString() and str(result) and as_dict(result)
         assert result.converged or result.warnings
 

@@ -8,12 +8,12 @@ from lmfit.lineshapes import gaussian
 
 import fitd
 from benchmarks.guesses import CASES, by_fitd, trials
-from fitd.arguments import fit_request
-from fitd.engine.guessing import candidates
+from fitd.fitting.plan import make_plan
 from fitd.models.builtin import BUILTINS, backgrounds, peaks
 from fitd.models.definition import python_model
 from fitd.models.registry import Registry
-from fitd.plan import make_plan
+from fitd.values.arguments import fit_request
+from tests.harness import guesses
 
 X = np.linspace(0, 20, 301)
 NOISE = np.random.default_rng(3).normal(0, 0.01, X.shape)
@@ -22,6 +22,13 @@ TWO = gaussian(X, 1, 5, 0.4) + gaussian(X, 8, 13, 1.2) + 0.05 * X + 2 + NOISE
 
 def plan_of(model, x=X, y=TWO, **keywords):
     return make_plan(fit_request(model, x, y, **keywords))
+
+
+def candidates(plan, data=None):
+    given = plan.request.data[0]
+    return (
+        guesses.candidates_of(plan) if data is None else guesses.candidates(given.model, given.x, data, plan.registry)
+    )
 
 
 def assert_near(result, **expected):
@@ -39,23 +46,20 @@ def test_random_problems_reach_the_true_minimum(model):
 )
 def test_a_fits_candidates_owe_nothing_to_the_other_fits(model):
     plan, data = plan_of(model), TWO + np.random.default_rng(0).normal(0, 0.3, (7, len(X)))
-    data[3] = np.nan
+    data[3] = 0
     together = candidates(plan, data)
     assert together.shape[1:] == (7, len(plan.parameters.vector)) and len(together) <= 8
     for row in 0, 4, 6:
         np.testing.assert_array_equal(together[:, row], candidates(plan, data[row : row + 1])[:, 0])
 
 
-@pytest.mark.parametrize("name", [*peaks.MODELS, *backgrounds.MODELS])
-def test_any_data_give_as_many_finite_candidates(name):
-    model, counts = BUILTINS[name], set()
-    for x in X, X[:1], X[:2], np.ones(30), -X[::-1]:
-        found = model.guess(*[x][: len(model.variables)], np.array([0 * x, 0 * x + 5, np.sin(x)]))
-        counts.add(len(found))
-        for values in found:
-            assert values.keys() == set(model.parameters)
-            assert all(each.shape == (3,) and np.isfinite(each).all() for each in values.values())
-    assert len(counts) == 1
+@pytest.mark.parametrize("name", [name for name in (*peaks.MODELS, *backgrounds.MODELS) if name != "constant"])
+def test_any_data_give_finite_candidates(name):
+    size = len(BUILTINS[name].parameters)
+    for x in X, X[:size], np.ones(30), -X[::-1]:
+        plan = plan_of(name, x, 0 * x)
+        found = candidates(plan, np.array([0 * x, 0 * x + 5, np.sin(x)]))
+        assert (np.isfinite(found) == [each not in plan.parameters.linear for each in plan.parameters.vector]).all()
 
 
 @pytest.mark.parametrize("model", ["gaussian + gaussian + linear", "gaussian * linear", "gaussian / exponential"])

@@ -8,12 +8,12 @@ import sys
 import numpy as np
 import pytest
 
-from fitd.models.derivatives import gradient
-from fitd.models.expression import call, number, symbol
-from fitd.models.formula import parse
-from fitd.models.functions import OPERATIONS
-from fitd.models.interpret import evaluate
-from fitd.models.kernels import compile_kernel, kernel_text
+from fitd.formulas.derivatives import gradient
+from fitd.formulas.expression import call, number, symbol
+from fitd.formulas.functions import OPERATIONS
+from fitd.formulas.interpret import evaluate
+from fitd.formulas.kernels import compile_kernel, kernel_text
+from fitd.formulas.parser import parse
 
 SIGNATURE = ctypes.CFUNCTYPE(
     ctypes.c_int64, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 2, ctypes.c_void_p, ctypes.c_int64
@@ -90,12 +90,13 @@ def test_what_cannot_be_compiled_is_refused(text, message):
 def test_code_is_the_same_in_every_process_and_only_kernels_load_llvm():
     script = """
 import sys
-from fitd.models import complex_parts, derivatives, formula, interpret, registry
-expr, names = formula.parse("a*real(wofz((x - c + 1j*g)/s)) + b*x**n")
+from fitd.formulas import complex_parts, derivatives, interpret, parser
+from fitd.models import registry
+expr, names = parser.parse("a*real(wofz((x - c + 1j*g)/s)) + b*x**n")
 expr = complex_parts.split(expr)[0]
 outputs = derivatives.gradient(expr, names)
 assert not {"llvmlite", "scipy", "numba"} & set(sys.modules)
-from fitd.models.kernels import kernel_text
+from fitd.formulas.kernels import kernel_text
 print(kernel_text(outputs, [name for name in names if name != "x"], ["x"]))
 """
     first, second = (

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fitd
-from fitd.options import BOLD_RULES, DAMPINGS, METHODS, SCALINGS
+from fitd.values.options import BOLD_RULES, DAMPINGS, METHODS, SCALINGS
 from tests.harness.references import assert_agrees, bump, by_mpmath, flags
 
 GRID = [{"method": method} for method in METHODS]

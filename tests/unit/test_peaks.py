@@ -6,9 +6,9 @@ from lmfit import lineshapes, models
 from scipy import optimize, stats
 
 import fitd
+from fitd.formulas.interpret import evaluate
+from fitd.formulas.parser import parse
 from fitd.models.builtin import BUILTINS, peaks
-from fitd.models.formula import parse
-from fitd.models.interpret import evaluate
 
 X = np.linspace(0.05, 9, 180)
 PEAK = {"amplitude": 3.0, "center": 1.3, "sigma": 0.6}

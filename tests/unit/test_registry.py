@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from fitd.errors import InvalidRequest, UnknownModel
+from fitd.formulas.interpret import evaluate
+from fitd.formulas.parser import parse
 from fitd.models import registry
 from fitd.models.builtin import BUILTINS
-from fitd.models.formula import parse
-from fitd.models.interpret import evaluate
 from fitd.models.registry import Registry, formula_model, model, parameter_order, python_model
 
 DECAY = "import fitd\n@fitd.model('my_decay')\ndef decay(x, a, k=2): return a * x\n"

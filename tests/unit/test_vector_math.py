@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy import special
 
-from fitd.models.expression import call, symbol
-from fitd.models.kernels import compile_kernel
+from fitd.formulas.expression import call, symbol
+from fitd.formulas.kernels import compile_kernel
 
 SIGNATURE = ctypes.CFUNCTYPE(
     ctypes.c_int64, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 2, ctypes.c_void_p, ctypes.c_int64

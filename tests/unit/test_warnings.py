@@ -97,11 +97,20 @@ def test_several_minima(fit):
     assert sorted(minimum.params["k"] for minimum in result.minima) == pytest.approx([1.163, 2.837], abs=0.01)
 
 
-@pytest.mark.parametrize(("w", "expected"), [(1.7, {"out_of_bounds": {"sigma"}}), (2.3, {})])
-def test_a_tie_that_leaves_the_models_bounds(w, expected):
+@pytest.mark.parametrize("w", [1.7, 2.3])
+def test_a_tie_is_kept_from_a_mirror_image_outside_the_models_bounds(w):
     """A Gaussian of negative width and area is the same curve."""
     y = 3 * norm.pdf(X, 2, 0.4) + np.random.default_rng(2).normal(0, 0.01, 40)
     keywords = {"tied": {"sigma": "w - 2"}, "start": {"w": w, "amplitude": w - 2, "center": 2}}
     result, batch = fitd.fit("gaussian", X, y, **keywords), fitd.fit_batch("gaussian", X, [y], **keywords)
-    assert result.params["amplitude"] == pytest.approx(3 * np.sign(w - 2), rel=0.01)
-    assert flags(result) == expected == {warning.code: set(warning.parameters) for warning in batch.warnings[0]}
+    assert result.params == pytest.approx({"amplitude": 3, "center": 2, "sigma": 0.4, "w": 2.4}, rel=0.01)
+    assert not result.warnings and not batch.warnings[0] and batch.params["w"][0] == result.params["w"]
+
+
+def test_a_tie_that_no_free_parameter_can_bring_within_its_bounds():
+    y = 3 * norm.pdf(X, 2, 0.4) + np.random.default_rng(2).normal(0, 0.01, 40)
+    keywords = {"tied": {"sigma": "w - 2"}, "start": {"w": 1.6, "center": 2}, "fixed": ["w"]}
+    result, batch = fitd.fit("gaussian", X, y, **keywords), fitd.fit_batch("gaussian", X, [y], **keywords)
+    assert (
+        flags(result) == {"out_of_bounds": {"sigma"}} == {each.code: set(each.parameters) for each in batch.warnings[0]}
+    )

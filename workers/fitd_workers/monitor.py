@@ -54,7 +54,7 @@ class ChunkMonitor:
 
 
 class Monitor:
-    """The `monitor` of `fitd.engine.run`, for one attempt."""
+    """The `monitor` of `fitd.fitting.pipeline.run`, for one attempt."""
 
     def __init__(self, claim: Claim, tasks: Tasks, queue: Queue, stopping: threading.Event) -> None:
         self._claim, self._tasks, self._queue, self._stopping = claim, tasks, queue, stopping

@@ -8,7 +8,7 @@ import signal
 import socket
 import threading
 
-from fitd import engine
+from fitd.fitting import pipeline
 from fitd.jobs.catalogue import Catalogue
 from fitd.jobs.database import Database
 from fitd.jobs.queue import WAKE, Queue
@@ -26,7 +26,7 @@ def run(settings: Settings, slot: Slot) -> None:
     name = f"{os.getpid()}@{socket.gethostname()}"
     database, queue, stopping = Database(settings.database), Queue(settings.broker), threading.Event()
     runner = Runner(Tasks(database, name), queue, Catalogue(database, settings), settings.limits, slot, stopping)
-    engine.warm_up(_log.info)
+    pipeline.warm_up(_log.info)
     app, busy = celery_app(settings.broker), threading.Lock()
 
     @app.task(name=WAKE)

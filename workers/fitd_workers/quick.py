@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NoReturn
 
+from fitd.fitting.plan import Plan
 from fitd.jobs.states import Claim
-from fitd.plan import Plan
 
 GROUP_SECONDS = 0.02  # for which a result may wait for others
 _QUICK_SECONDS = 0.005

@@ -12,20 +12,20 @@ from typing import TypeVar
 
 import numpy as np
 
-from fitd import engine
-from fitd.batch.plan import BatchPlan, make_batch_plan
-from fitd.batch.solver import BatchSolver
 from fitd.errors import InvalidRequest, ModelError, UnknownModel
+from fitd.fitting import pipeline
+from fitd.fitting.batches import BatchSolver
+from fitd.fitting.plan import Plan, make_plan
+from fitd.fitting.plan.batch import BatchPlan, make_batch_plan
 from fitd.jobs.catalogue import Catalogue
 from fitd.jobs.logs import current_job
 from fitd.jobs.queue import Queue
 from fitd.jobs.states import LATE_BATCH, MISSED_DEADLINE, Claim, Failure
 from fitd.jobs.tasks import Ending, Success, Tasks
-from fitd.limits import Limits
 from fitd.models.registry import Registry
-from fitd.plan import Plan, make_plan
-from fitd.request import BatchRows
 from fitd.v1 import batch_pb2, spec_pb2
+from fitd.values.limits import Limits
+from fitd.values.request import BatchRows
 from fitd.wire.batch import get_batch_spec, get_rows, results_message
 from fitd.wire.errors import ServiceUnavailable, reason_of
 from fitd.wire.result import result_message
@@ -155,7 +155,7 @@ class Runner:
         plan = self._planned(claim, lambda registry: make_plan(request, registry, self.limits))
         if checkpoint is not None:
             _log.info("resuming from a checkpoint, in attempt %d", claim.lease.attempt)
-        result = engine.run(plan, give_up if in_group else monitor, checkpoint)
+        result = pipeline.run(plan, give_up if in_group else monitor, checkpoint)
         self._quick.note(claim, plan, time.perf_counter() - began)
         data = result_message(result).SerializeToString()
         if len(data) > _MAX_RESULT_BYTES:

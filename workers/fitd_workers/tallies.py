@@ -5,24 +5,24 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 
-from fitd.batch.result import BatchResult
 from fitd.jobs.counters import Tally
-from fitd.result import FitResult
+from fitd.values.batch_record import BatchRecord
+from fitd.values.record import FitRecord
 
 
-def fit_tally(result: FitResult, model: str) -> Tally:
+def fit_tally(result: FitRecord, model: str) -> Tally:
     counts = result.n_iterations, result.n_evaluations, result.n_jacobians
     warnings = Counter(warning.code for warning in result.warnings)
     return _tally(result, model, 1, int(result.converged), counts, warnings)
 
 
-def batch_tally(result: BatchResult, model: str) -> Tally:
+def batch_tally(result: BatchRecord, model: str) -> Tally:
     counts = tuple(int(column.sum()) for column in (result.n_iterations, result.n_evaluations, result.n_jacobians))
     return _tally(result, model, len(result), int(result.converged.sum()), counts, result.warning_counts())
 
 
 def _tally(
-    result: FitResult | BatchResult,
+    result: FitRecord | BatchRecord,
     model: str,
     fits: int,
     converged: int,

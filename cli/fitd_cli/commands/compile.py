@@ -10,10 +10,10 @@ def say(message: str) -> None:
 
 
 def ensure_compiled() -> None:
-    from fitd import engine
+    from fitd.fitting import pipeline
 
-    if not engine.is_compiled():
-        engine.warm_up(say)
+    if not pipeline.is_compiled():
+        pipeline.warm_up(say)
 
 
 @click.command("compile")

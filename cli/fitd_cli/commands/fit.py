@@ -11,12 +11,14 @@ from fitd_cli.flags import SectionedCommand, section
 from fitd_cli.output.flags import output_flags
 from fitd_cli.remote import connected_if_asked, optional_connection_flags
 
+_WORKERS = "Threads for a batch that is fitted here. By default one for each core."
 _EXITS = """Exit codes: 0 converged, 1 failed, 2 bad input, 3 not converged, 4 service unreachable, 5 access denied."""
 
 
 @click.command(cls=SectionedCommand, epilog=_EXITS)
 @fit_flags
 @section("The model", MODELS_FLAG)
+@section("The method", ("--workers", {"type": click.IntRange(1), "metavar": "N", "help": _WORKERS}))
 @output_flags
 @optional_connection_flags
 def fit(files: tuple[str, ...], **values: Any) -> None:

@@ -32,7 +32,7 @@ _IN_CSV = (
 
 
 def _as_dict(status: JobStatus) -> dict[str, Any]:
-    from fitd.report import plain
+    from fitd.display.report import plain
 
     times = {name: value.isoformat() for name, value in vars(status).items() if isinstance(value, datetime)}
     return plain(vars(status) | times | {"error": status.error and str(status.error)})

@@ -21,7 +21,7 @@ _FLAGS = section("Options", ("--json", {"is_flag": True, "help": "Print JSON."})
 
 def _as_dict(model: Any) -> dict[str, Any]:
     """From the registry's `Model` or the client's `ModelInfo`."""
-    from fitd.report import plain
+    from fitd.display.report import plain
 
     return plain({name: getattr(model, name) for name in _FIELDS} | {n: dict(getattr(model, n)) for n in _MAPPINGS})
 

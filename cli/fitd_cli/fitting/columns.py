@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fitd.errors import InvalidRequest
-from fitd.models.complex_parts import split
-from fitd.models.expression import substitute, symbol
-from fitd.models.formula import parse
-from fitd.models.interpret import evaluate
+from fitd.formulas.complex_parts import split
+from fitd.formulas.expression import substitute, symbol
+from fitd.formulas.interpret import evaluate
+from fitd.formulas.parser import parse
 from fitd.tables import Table
 from fitd_cli.syntax import is_number, items, refusal
 

@@ -25,7 +25,7 @@ def _list_options(context: click.Context, _: click.Parameter, texts: tuple[str, 
     if "help" in texts:
         from dataclasses import fields
 
-        from fitd.options import Options
+        from fitd.values.options import Options
 
         forms, rows = {bool: "true|false", int: "N", float: "NUMBER", str: "NAME"}, []
         for option in fields(Options):
@@ -50,7 +50,10 @@ _MODEL = section(
 )
 _COLUMNS = section(
     "Columns (COL is a name, a number from 1, or a formula such as sqrt(y) or col2/col3)",
-    ("--x", repeatable("COL", "x; by default the first numeric column. Several variables: u=COL,v=COL.")),
+    (
+        "--x",
+        repeatable("COL", "x; by default the first numeric column. Several variables: u=COL,v=COL. Or one for each y."),
+    ),
     ("--y", repeatable("COL", "y; by default the next. Several, as 2,4 or 2:5 or 2:, get a fit each.")),
     ("--imag", repeatable("COL", "The imaginary part of y.")),
     ("--sigma", repeatable("COL", "The standard deviation of y. A number with a point, 0.5 or 2.0, is its value.")),
@@ -69,6 +72,8 @@ _SHAPE = section(
     "Images and many fits",
     ("--image", _switch("The matrix is an image: x counts its columns and y its rows, from 0. A stack is a batch.")),
     ("--batch", {"type": click.Choice(["columns", "rows"]), "help": "Fit each column, or each row, as one batch."}),
+    ("--x-from", {"metavar": "FILE", "help": "With --batch rows: a matrix like the data, with each fit's own x."}),
+    ("--x-dataset", {"metavar": "NAME", "help": "The array that holds it, in that file or in the data's."}),
     ("--chain", _switch("In a batch, start each fit from the one before.")),
     ("--shared", repeatable("a,b|all", "Make one global fit of all files and y columns, with these in common.")),
 )

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from fitd.errors import suggest
-from fitd.options import Options
+from fitd.values.options import Options
 from fitd_cli.syntax import assignments, items, named, number, real_or_complex, refusal, span
 
 OF_DATA = ("constants", "include", "exclude")

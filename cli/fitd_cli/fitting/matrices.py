@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fitd.errors import suggest
-from fitd.tables import Table
+from fitd.errors import InvalidRequest, suggest
+from fitd.tables import Table, read_table
 from fitd_cli.fitting.columns import computed, constant
 from fitd_cli.fitting.data import Data
 from fitd_cli.fitting.model_names import ModelNames
@@ -41,7 +41,9 @@ def rows(file: str, table: Table, values: dict[str, Any]) -> Data:
     key, which = ("line", table.lines) if array.ndim == 2 else ("pixel", np.arange(len(y)))
     if more:
         raise refusal("--x", "with --batch rows there is one variable")
-    if text.isdecimal():
+    if values["x_from"] or values["x_dataset"]:
+        x, label = _own_x(file, array.shape, values)
+    elif text.isdecimal():
         if array.ndim > 2 or not 1 <= int(text) <= len(y):
             raise refusal(
                 "--x", f"there is no row {text} to hold x; a formula over index, as in 0.5*index, gives it too"
@@ -54,6 +56,21 @@ def rows(file: str, table: Table, values: dict[str, Any]) -> Data:
     data = Data(file, x, y, {}, {"x": label, "y": f"each of {len(y):,} rows of {len(index):,} points"}, [])
     data.fits, data.shape = {key: which}, array.shape[:2] if array.ndim == 3 else None
     return _finished(data, table, values, "y")
+
+
+def _own_x(file: str, shape: tuple[int, ...], values: dict[str, Any]) -> tuple[np.ndarray, str]:
+    flag, path = "--x-from" if values["x_from"] else "--x-dataset", values["x_from"] or file
+    if values["x"]:
+        raise refusal(flag, "it and --x both give x; leave one out")
+    settings = {name: values[name] for name in ("delimiter", "decimal", "encoding")} | {"dataset": values["x_dataset"]}
+    try:
+        table = read_table(path, **{name: value for name, value in settings.items() if value is not None})
+        x = table.array if table.array is not None and table.array.dtype.kind in "uifc" else table.matrix()
+    except InvalidRequest as error:
+        raise refusal(flag, str(error)) from None
+    if x.shape != shape:
+        raise refusal(flag, f"x has the shape {x.shape}, but the data have {shape}")
+    return x.reshape(-1, shape[-1]), f"each fit's own row of {' in '.join(filter(None, (values['x_dataset'], path)))}"
 
 
 def _array(table: Table, flag: str, values: dict[str, Any], unusable: tuple[str, ...]) -> np.ndarray:
@@ -90,7 +107,8 @@ def _finished(data: Data, table: Table, values: dict[str, Any], measured: str) -
     for flag in "range", "exclude":
         if values[flag]:
             data.notes.append(f"Points were chosen by --{flag} {','.join(values[flag])}.")
-    if data.y.dtype.kind in "fc" and (blank := np.count_nonzero(np.isnan(data.y))):
+    holders = [each for each in (data.y, data.x) if np.shape(each) == data.y.shape and each.dtype.kind in "fc"]
+    if blank := np.count_nonzero(np.any([np.isnan(each) for each in holders], axis=0)):
         data.keywords["nan_policy"] = "omit"
         data.notes.append(f"Blank or NaN cells are left out: {blank:,}.")
     return data

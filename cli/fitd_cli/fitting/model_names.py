@@ -5,12 +5,12 @@ from __future__ import annotations
 import functools
 from typing import TYPE_CHECKING, Any
 
-from fitd.arguments import data_set
 from fitd.errors import UnknownModel
-from fitd.limits import DEFAULT_LIMITS
-from fitd.models.formula import parse
+from fitd.fitting.plan.binding import bind
+from fitd.formulas.parser import parse
 from fitd.models.registry import DEFAULT_REGISTRY, Model, Registry, formula_model
-from fitd.plan.binding import bind
+from fitd.values.arguments import data_set
+from fitd.values.limits import DEFAULT_LIMITS
 
 if TYPE_CHECKING:
     from fitd.client import Client

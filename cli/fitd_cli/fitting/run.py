@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fitd.errors import FitdError
-from fitd.result import FitResult
+from fitd.result import FitResult, fit_result
 from fitd_cli.exits import code_of, stops_all
 from fitd_cli.fitting.tasks import Task, tasks_of
 from fitd_cli.fitting.wording import lines_of, reworded
@@ -28,7 +28,7 @@ def fit_all(files: tuple[str, ...], values: dict[str, Any], client: Client | Non
                     raise task.error
                 if job := client and task.submit(client):
                     follow(job, progress)
-                result = job.result() if job else _fit_here(task, progress)
+                result = job.result() if job else _fit_here(task, progress, values["workers"])
             except FitdError as error:
                 progress.hide()
                 cause = task.cause(error)
@@ -48,19 +48,16 @@ def fit_all(files: tuple[str, ...], values: dict[str, Any], client: Client | Non
                 output.draw(job or result, _picture_path(output.plot, task, drawn), task.is_batch, **keywords)
 
 
-def _fit_here(task: Task, progress: Progress) -> Result:
+def _fit_here(task: Task, progress: Progress, workers: int | None) -> Result:
     """As `fitd.fit` and `fitd.fit_batch`, with a monitor."""
-    from fitd.arguments import fit_request
-    from fitd.batch.arguments import batch_request
-    from fitd.batch.plan import make_batch_plan
-    from fitd.batch.solver import BatchSolver
-    from fitd.engine import run
-    from fitd.plan import make_plan
+    from fitd.api import fit_batch
+    from fitd.fitting.pipeline import run
+    from fitd.fitting.plan import make_plan
+    from fitd.values.arguments import fit_request
 
-    if not task.is_batch:
-        return run(make_plan(fit_request(**task.arguments)), lambda runner: progress.step(runner.latest))
-    request, rows = batch_request(**task.arguments)
-    return BatchSolver(make_batch_plan(request, rows)).solve(rows, lambda done: progress.fits(done, len(rows)))
+    if task.is_batch:
+        return fit_batch(**task.arguments, workers=workers, progress=progress.fits)
+    return fit_result(run(make_plan(fit_request(**task.arguments)), lambda runner: progress.step(runner.latest)))
 
 
 def _report(task: Task, result: Result, output: Output) -> None:

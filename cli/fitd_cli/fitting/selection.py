@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ class Selection:
         self._file, self._table, self._model, self._values, self._keywords = file, table, model, values, keywords
         self._columns, self._notes = Columns(table), list[str]()
         self._listed = {role: self._columns.listed(values[role], f"--{role}") for role in ("y", *_BESIDE_Y)}
-        self._x = self._variables()
+        self._own_x = self._x_for_each_y()
+        self._x = self._variables(self._own_x[:1] or values["x"])
         self._listed["y"] = self._listed["y"] or self._default_y()
         self.count = len(self._listed["y"])
         for role in _BESIDE_Y:
@@ -58,6 +60,8 @@ class Selection:
             np.array_equal(r["weight"].values, first["weight"].values, True) for r in each
         ):
             raise refusal("--weight", "a batch shares its weights; for errors that differ, use --sigma")
+        if self._own_x:
+            return self._batch_of_pairs()
         stacked = {
             role: np.array([np.broadcast_to(roles[role].values, len(self._table)) for roles in each])
             for role in ("y", "sigma")
@@ -80,15 +84,62 @@ class Selection:
         data.fits = {"y": names}
         return data
 
+    def _batch_of_pairs(self) -> Data:
+        """Each pair of columns is cut as it would be alone, and the shorter ones are filled up with NaN."""
+        parts = [self.one(number) for number in range(self.count)]
+        data, width = parts[0], max(len(part.y) for part in parts)
+        if unusable := [role for role in ("weight", "response", "data_covariance") if role in data.keywords]:
+            raise refusal(f"--{unusable[0].replace('_', '-')}", "it does not go with a batch that has an x for each y")
+
+        def table(columns: list[np.ndarray]) -> np.ndarray:
+            whole = [np.broadcast_to(each, part.y.shape) for each, part in zip(columns, parts, strict=True)]
+            return np.array([np.pad(each, (0, width - len(each)), constant_values=np.nan) for each in whole])
+
+        keywords = data.keywords | (
+            {"sigma": table([part.keywords["sigma"] for part in parts])} if "sigma" in data.keywords else {}
+        )
+        columns = {
+            role: f"{label} to {parts[-1].columns[role]}, each fit's own" for role, label in data.columns.items()
+        }
+        batch = Data(
+            self._file,
+            table([part.x for part in parts]),
+            table([part.y for part in parts]),
+            keywords,
+            columns,
+            data.notes,
+        )
+        if any(len(part.y) < len(self._table) for part in parts):
+            batch.keywords["nan_policy"] = "omit"
+            batch.notes = [*batch.notes, "Rows that are blank or not chosen are left out of their own fits."]
+        batch.fits = {"y": [part.y_name for part in parts]}
+        return batch
+
     def _taken(self) -> set[int | None]:
         """`--sigma 2` may be meant as a value, so it must not push x or y on to another column."""
         texts = [*self._listed["y"], *self._listed["imag"], self._values["response"] or ""]
         texts += [text for role in ("sigma", "weight") for text in self._listed[role] if not text.isdecimal()]
         return {self._columns.index_of(text) for text in texts}
 
-    def _variables(self) -> dict[str, Column]:
+    def _x_for_each_y(self) -> list[str]:
+        """As many unnamed columns in --x as in --y, for a model of one variable."""
+        texts, names = self._values["x"], set(self._model.open)
+        has_one = len(self._model.variables) == 1 or ({"x", "t"} & names and not {"y", "x2"} & names)
+        if not has_one or len(self._listed["y"]) < 2 or any("=" in text for text in texts):
+            return []
+        listed = self._columns.listed(texts, "--x")
+        if len(listed) > 1 and len(listed) != len(self._listed["y"]):
+            raise refusal(
+                "--x",
+                f"it names {len(listed)} columns but --y names {len(self._listed['y'])}; give one, or one for each",
+            )
+        is_named = any(
+            self._called(name) == self._columns.index_of(text) is not None for name in names for text in listed[1:]
+        )
+        return listed if len(listed) > 1 and not is_named else []
+
+    def _variables(self, texts: Sequence[str]) -> dict[str, Column]:
         """x by its name in the model; "" if the library is to name it."""
-        texts = self._values["x"]
         given = [
             named(item) if item not in self._table.names else ("", item)
             for text in texts
@@ -181,7 +232,9 @@ class Selection:
         return {name or "x": column for name, column in self._x.items()}
 
     def _roles(self, number: int) -> dict[str, Column]:
-        """y and what goes with it."""
+        """y and what goes with it, which may be an x of its own."""
+        if self._own_x:
+            self._x = self._variables([self._own_x[number]])
         texts = {role: listed[number % len(listed)] for role, listed in self._listed.items() if listed}
         if self._values["response"]:
             texts["response"] = self._values["response"]

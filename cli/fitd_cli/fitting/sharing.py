@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from fitd.arguments import data_set
 from fitd.errors import suggest
+from fitd.values.arguments import data_set
 from fitd_cli.fitting.data import Data
 from fitd_cli.fitting.keywords import OF_DATA
 from fitd_cli.fitting.model_names import ModelNames

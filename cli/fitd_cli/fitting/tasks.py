@@ -90,6 +90,11 @@ def _tasks_in(path: str, model: ModelNames, values: dict[str, Any], keywords: di
                 raise refusal("--chain", "it is for a batch; add --batch")
         return Task(file, data.title, [data], arguments, is_alone=is_alone)
 
+    for flag in "x_from", "x_dataset":
+        if values[flag] and values["batch"] != "rows":
+            raise refusal(
+                f"--{flag.replace('_', '-')}", "it is for --batch rows; in a table, give --x a column for each y"
+            )
     try:
         table = read_table(path, **{name: values[name] for name in READER_FLAGS if values[name] is not None})
         if values["image"]:

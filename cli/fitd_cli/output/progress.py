@@ -6,12 +6,11 @@ import sys
 import time
 from typing import TYPE_CHECKING, Any, Self
 
+from fitd.display.progress import QUIET_SECONDS, started_bar
 from fitd_cli.terminal import printable
 
 if TYPE_CHECKING:
-    from fitd.result import Iteration
-
-_QUIET_SECONDS = 0.5
+    from fitd.values.record import Iteration
 
 
 class Progress:
@@ -43,7 +42,7 @@ class Progress:
         if self._bar is None:
             if not (sys.stderr and sys.stderr.isatty() and (at_once or self._has_lasted())):
                 return
-            self._bar = _started_bar()
+            self._bar = started_bar()
         total = max(self._total, 1)
         task = self._bar.tasks[0]
         task.total = None if fraction is None and total == 1 else total  # `update` cannot take a total away
@@ -57,22 +56,4 @@ class Progress:
             self._bar = None
 
     def _has_lasted(self) -> bool:
-        return time.monotonic() - self._began >= _QUIET_SECONDS
-
-
-def _started_bar() -> Any:
-    from rich import progress
-    from rich.console import Console
-
-    bar = progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(24),
-        progress.TaskProgressColumn(),
-        progress.TextColumn("{task.fields[detail]}", markup=False),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-    )
-    bar.add_task("", total=None, detail="")
-    bar.start()
-    return bar
+        return time.monotonic() - self._began >= QUIET_SECONDS

@@ -11,10 +11,9 @@ from typing import Any, Self, TextIO
 
 import numpy as np
 
-from fitd.batch.result import BatchResult
+from fitd.display.report import as_dict, batch_as_dict, plain
 from fitd.errors import FitdError
-from fitd.report import as_dict, batch_as_dict, plain
-from fitd.result import FitResult
+from fitd.result import BatchResult, FitResult
 from fitd_cli.exits import Exit, code_of, complain
 from fitd_cli.output.sheets import Block, block_of, write_sheet
 from fitd_cli.syntax import items, refusal

@@ -9,8 +9,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from fitd.batch.result import BatchResult
-from fitd.result import FitResult
+from fitd.result import BatchResult, FitResult
 
 # A sheet is a list of blocks of rows. A block has a list for each of its columns, or one value for all its rows.
 Block = dict[str, Any]

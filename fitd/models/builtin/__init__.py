@@ -1,7 +1,7 @@
 """The models that every registry has."""
 
 from fitd.models.builtin import backgrounds, decays, electrical, gavin, images, oscillations, peaks, responses, steps
-from fitd.models.definition import Model
+from fitd.values.model import Model
 
 BUILTINS: dict[str, Model] = {
     **peaks.MODELS,

@@ -4,59 +4,32 @@ import math
 
 import numpy as np
 
-from fitd.models.definition import Model
-from fitd.models.guessing.scan import (
-    BACKGROUNDS,
-    BARE,
-    OFFSET,
-    Candidates,
-    best_pair,
-    best_shape,
-    condensed,
-    decay_times,
-    grid,
-    guess,
-    polynomials,
-    scales,
-    span_of,
-)
+from fitd.models.guessing.view import Family, View, grid, series
+from fitd.values.model import Model
 
 _POSITIVE = (0.0, math.inf)
 
 
-@guess
-def _guess_single(x: np.ndarray, data: np.ndarray) -> Candidates:
-    x, data = condensed(x, data)
-    decay = np.concatenate([decay_times(x, 48), -decay_times(-x[::-1], 48)])
-    origin = np.where(decay > 0, x[0], x[-1])
-    shapes = np.exp((origin[:, None] - x) / decay[:, None])
-    found = (best_shape(shapes, data, polynomials(x, terms)) for terms in BACKGROUNDS)
-    return [{"amplitude": size * np.exp(origin / decay)[i], "decay": decay[i]} for i, size in found]
+def _guess_single(view: View) -> list[Family]:
+    return [{"decay": view.decay_times(10)}, {"decay": -view.decay_times(8, backwards=True)}]
 
 
-@guess
-def _guess_double(x: np.ndarray, data: np.ndarray) -> Candidates:
-    x, data = condensed(x, data)
-    decay = decay_times(x, 64)
-    shapes, at_zero = np.exp((x[0] - x) / decay[:, None]), np.exp(x[0] / decay)
-    ordered = decay[:, None] < decay
-    # Noise can favour a term that fits only the first point, or two that cancel; so also try without those.
-    apart = (2 * decay[:, None] < decay) & (decay[:, None] > 4 * decay[0]) & (decay < span_of(x))
-    scans = [*((terms, ordered) for terms in BACKGROUNDS), (OFFSET, apart), (BARE, apart)]
-    found = (best_pair(shapes, shapes, data, polynomials(x, terms), allowed) for terms, allowed in scans)
+def _guess_double(view: View) -> list[Family]:
+    """Noise can favour a term that fits only the first point, or one that never ends; so those are kept apart."""
+    ends = view.decay_times(2)
+    shortest, longest = ends[:, :1], ends[:, 1:]
+    inner = series(np.sqrt(shortest * longest / 5).clip(None, np.maximum(4 * shortest, longest / 1000)), longest / 5, 7)
+    fast, slow = np.triu_indices(7, 1)
     return [
-        {"amplitude1": fast * at_zero[i], "decay1": decay[i], "amplitude2": slow * at_zero[j], "decay2": decay[j]}
-        for i, j, fast, slow in found
+        {"decay1": inner[:, fast], "decay2": inner[:, slow]},
+        {"decay1": shortest, "decay2": inner[:, 1:]},
+        {"decay1": inner[:, :-1], "decay2": longest},
     ]
 
 
-@guess
-def _guess_stretched(x: np.ndarray, data: np.ndarray) -> Candidates:
-    x, data = condensed(x, data)
-    decay, beta = grid(scales(x, 40, 0.3, 3), np.geomspace(0.2, 4, 12))
-    shapes = np.exp(-((abs(x) / decay[:, None]) ** beta[:, None]))
-    found = (best_shape(shapes, data, polynomials(x, terms)) for terms in BACKGROUNDS)
-    return [{"amplitude": size, "decay": decay[i], "beta": beta[i]} for i, size in found]
+def _guess_stretched(view: View) -> list[Family]:
+    decay, beta = grid(view.scales(12, 1, 2), [0.4, 1.0, 2.5])
+    return [{"decay": decay, "beta": beta}]
 
 
 _MODELS = (

@@ -1,77 +1,42 @@
 """Complex responses of circuits, and of surfaces to light."""
 
+import dataclasses
 import math
 
 import numpy as np
 
-from fitd.models.definition import Model
-from fitd.models.guessing.scan import (
-    BARE,
-    OFFSET,
-    SLOPE,
-    Candidates,
-    best_shape,
-    condensed,
-    grid,
-    guess,
-    nearest,
-    places,
-    polynomials,
-    scales,
-)
+from fitd.models.guessing.features import boxes
+from fitd.models.guessing.view import OFFSET, Family, View, grid, nonzero
+from fitd.values.model import Model
 
 _POSITIVE = (0.0, math.inf)
+_EXTINCTIONS = np.geomspace(0.03, 30, 7)
 
 
-@guess
-def _guess_resonator(x: np.ndarray, data: np.ndarray) -> Candidates:
-    x, data = condensed(x, data)
-    center, width = places(x)
-    center, width = np.tile(center, 2), np.concatenate([width, -width])
-    center = np.where(center == 0, abs(width) / 2, center)  # the formula divides by it
-    shapes = 1 / (1 + 1j * (x - center[:, None]) / width[:, None])
-    candidates = []
-    for terms in OFFSET, SLOPE:
-        i, size = best_shape(shapes, data, polynomials(x, terms))
-        mean = shapes.mean(axis=1)[i]
-        candidates.append(
-            {
-                "center": center[i],
-                "q": center[i] / (2 * width[i]),
-                "amplitude_real": size.real,
-                "amplitude_imag": size.imag,
-                "leakage_real": data.real.mean(axis=1) - (size.real * mean.real - size.imag * mean.imag),
-                "leakage_imag": data.imag.mean(axis=1) - (size.real * mean.imag + size.imag * mean.real),
-            }
-        )
-    return candidates
+def _guess_resonator(view: View) -> list[Family]:
+    """Each part of the data has a peak or a swing at the resonance. Each sign of the phase is a family."""
+    found = [boxes(dataclasses.replace(view, data=part), OFFSET) for part in (view.data.real, view.data.imag)]
+    middles = np.hstack([middle for each in found for middle in (each.middle, each.other_middle)])
+    widths = np.hstack([width for each in found for width in (each.width, each.other_width)])
+    (center, _), (width, share) = grid(middles, [1, 1]), grid(widths, [0.3, 1.0])
+    center = nonzero(center, width / 2)  # the formula divides by it
+    return [{"center": center, "q": sign * center / (share * width)} for sign in (1, -1)]
 
 
-@guess
-def _guess_rc(x: np.ndarray, data: np.ndarray) -> Candidates:
-    x, data = condensed(x, data)
-    cutoff = scales(x, 96, 0.1, 10)
-    arcs = 1 / (1 + 1j * x / cutoff[:, None])
-    # Both resistances are real, so the real and imaginary parts are scanned as one real curve.
-    series = np.repeat([[len(x) ** -0.5, 0]], len(x), axis=1)
-    i, size = best_shape(np.hstack([arcs.real, arcs.imag]), np.hstack([data.real, data.imag]), series)
-    r1 = np.where(size == 0, 1, abs(size))
-    r0 = data.real.mean(axis=1) - size * arcs.real.mean(axis=1)[i]
-    return [{"R0": r0, "R1": r1, "C1": 1 / (2 * np.pi * cutoff[i] * r1)}]
+def _guess_rc(view: View) -> list[Family]:
+    cutoff, r1 = grid(view.scales(16, 0.3, 3), view.span_of(view.data.real) * [1, 5])
+    return [{"R1": r1, "C1": 1 / (2 * np.pi * cutoff * r1)}]
 
 
-@guess
-def _guess_ellipsometry(x: np.ndarray, data: np.ndarray) -> Candidates:
-    x, data = condensed(x, data)
-    sin2, cos = np.sin(np.radians(x)) ** 2, np.cos(np.radians(x))
-    # Each point gives the permittivity exactly; the median resists the angles at which that magnifies noise.
-    permittivity = sin2 + (sin2 / cos * (1 - data) / (1 + data)) ** 2
-    inverted = np.sqrt(np.median(permittivity.real, axis=1) + 1j * np.median(permittivity.imag, axis=1))
-    extinctions = np.geomspace(0.03, 30, 16)
-    n, k = grid(np.geomspace(0.1, 10, 32), np.concatenate([extinctions, -extinctions]))
-    root = cos * np.sqrt((n + 1j * k)[:, None] ** 2 - sin2)
-    found = (nearest((sin2 - root) / (sin2 + root), data, polynomials(x, terms)) for terms in (BARE, OFFSET))
-    return [{"n": inverted.real, "k": inverted.imag}, *({"n": n[i], "k": k[i]} for i in found)]
+def _guess_ellipsometry(view: View) -> list[Family]:
+    """Each point gives the permittivity exactly, so some are tried, beside a grid."""
+    sin2, cos = np.sin(np.radians(view.x)) ** 2, np.cos(np.radians(view.x))
+    some = (np.linspace(0, 1, 8) * (view.sizes - 1)).astype(int)
+    inverted = np.take_along_axis(
+        np.sqrt(sin2 + (sin2 / cos * (1 - view.data) / (1 + view.data)) ** 2 + 0j), some, axis=1
+    )
+    pairs = (grid(np.geomspace(0.1, 10, 12), sign * _EXTINCTIONS) for sign in (1, -1))
+    return [{"n": inverted.real, "k": inverted.imag}, *({"n": n, "k": k} for n, k in pairs)]
 
 
 _SIN2 = "sin(pi/180*x)**2"

@@ -2,65 +2,31 @@
 
 import numpy as np
 
-from fitd.models.definition import Model
-from fitd.models.guessing.scan import (
-    BARE,
-    OFFSET,
-    Candidates,
-    Guess,
-    best_pair,
-    condensed,
-    decay_times,
-    dots,
-    grid,
-    guess,
-    nearest,
-    polynomials,
-)
+from fitd.models.guessing.features import waves
+from fitd.models.guessing.view import SLOPE, Family, Guess, View, by_linear_solve, grid, nonzero, series
+from fitd.values.model import Model
 
 
-@guess
-def _guess_1(t: np.ndarray, data: np.ndarray) -> Candidates:
-    t, data = condensed(t, data)
-    times = decay_times(t, 80)
-    decays, ratio = np.exp(-t / times[:, None]), times[:, None] / times
-    # There is a minimum with the decay faster than the pulse, one with it slower, and often one between.
-    regions = ratio < 0.6, ratio > 1.6, (ratio >= 0.6) & (ratio <= 1.6)
-    found = (
-        best_pair(decays, t * decays, data, polynomials(t, terms), region)
-        for region in regions
-        for terms in (BARE, OFFSET)
-    )
-    return [{"p1": p1, "p2": times[i], "p3": p3, "p4": times[j]} for i, j, p1, p3 in found]
+def _guess_1(view: View) -> list[Family]:
+    """There is a minimum with the decay faster than the pulse, one with it slower, and often one between."""
+    times = view.decay_times(32)
+    pairs = (grid(times, ratios) for ratios in ([0.02, 0.05, 0.1], [0.2, 0.35], [2.5, 4], [8, 16, 40], [0.6], [1.5]))
+    return [{"p2": pulse * ratio, "p4": pulse} for pulse, ratio in pairs]
 
 
-@guess
-def _guess_2(t: np.ndarray, data: np.ndarray) -> Candidates:
-    reach, powers = abs(t).max() or 1.0, np.arange(1, 5)
-    p = dots(data, np.linalg.pinv((t[:, None] / reach) ** powers)) * (100 / reach) ** powers
-    return [{f"p{power}": p[:, power - 1] for power in powers}]
+def _guess_3(view: View) -> list[Family]:
+    """The sine has no phase, so its frequency is tried finely: all low ones, and around the strongest waves."""
+    quarter = np.pi / 4 / nonzero(view.greatest(abs(view.x)))
+    strongest, offset = grid(waves(view, SLOPE).frequency, quarter * np.arange(-2, 3))
+    low = quarter * np.arange(1, 129)
+    times = series(np.maximum(view.decay_times(2)[:, :1], view.span / 100), 2 * view.span, 9)
+    pairs = (grid(times, each) for each in (low[:, :8], low[:, 8:], np.maximum(strongest + offset, quarter)))
+    return [{"p2": time, "p4": 1 / frequency} for time, frequency in pairs]
 
 
-@guess
-def _guess_3(t: np.ndarray, data: np.ndarray) -> Candidates:
-    t, data = condensed(t, data)
-    times = decay_times(t, 32)
-    p4 = (abs(t).max() or 1.0) / (np.pi / 4 * np.arange(1, 4 * len(t) + 1))
-    decays, sines = np.exp(-t / times[:, None]), np.sin(t / p4[:, None])
-    found = (best_pair(decays, sines, data, polynomials(t, terms)) for terms in (BARE, OFFSET))
-    return [{"p1": p1, "p2": times[i], "p3": p3, "p4": p4[j]} for i, j, p1, p3 in found]
-
-
-@guess
-def _guess_2d(x: np.ndarray, y: np.ndarray, data: np.ndarray) -> Candidates:
-    some = slice(None, None, 1 + len(x) // 1000)
-    x, y, data = x[some], y[some], np.ascontiguousarray(data[:, some])
-    powers = np.geomspace(0.25, 8, 8)
-    p1, p2 = grid(np.linspace(0.05, 0.95, 10), np.concatenate([powers, -powers]))
-    weight, power = p1[:, None], p2[:, None]
-    means = (weight * x**power + (1 - weight) * y**power) ** (1 / power)
-    found = (nearest(means, data, polynomials(x, terms)) for terms in (BARE, OFFSET))
-    return [{"p1": p1[i], "p2": p2[i]} for i in found]
+def _guess_2d(view: View) -> list[Family]:
+    pairs = (grid(np.linspace(0.1, 0.9, 5), sign * np.geomspace(0.3, 8, 4)) for sign in (1, -1))
+    return [{"p1": p1, "p2": p2} for p1, p2 in pairs]
 
 
 def _example(
@@ -76,7 +42,7 @@ _MODELS = (
         "gavin_2",
         "p1*(t/100) + p2*(t/100)**2 + p3*(t/100)**3 + p4*(t/100)**4",
         "Gavin's example 2: a quartic through the origin, for t up to 100.",
-        _guess_2,
+        by_linear_solve,
     ),
     _example("gavin_3", "p1*exp(-t/p2) + p3*sin(t/p4)", "Gavin's example 3: a decay and a sine.", _guess_3),
     _example(

@@ -2,26 +2,24 @@
 
 import math
 
-import numpy as np
-
-from fitd.models.definition import Model
-from fitd.models.guessing.periodogram import waves
-from fitd.models.guessing.scan import MOST_FOLDS, Candidates, guess, span_of
+from fitd.models.guessing.features import waves
+from fitd.models.guessing.view import Family, View
+from fitd.values.model import Model
 
 _DAMPINGS = (0, 1.5, 4, 10, 25, 60, -2, -6)  # folds of e over the span
 _BOUNDS = {"frequency": (0.0, math.inf)}
 _DERIVED = {"period": "2*pi/frequency", "cyclic_frequency": "frequency/(2*pi)"}
 
 
-@guess
-def _guess_sine(x: np.ndarray, data: np.ndarray) -> Candidates:
-    return [{"amplitude": w.amplitude, "frequency": w.frequency, "shift": w.shift} for w in waves(x, data, [0])]
+def _guess_sine(view: View, dampings: tuple[float, ...] = (0,)) -> list[Family]:
+    """The strongest wave and the runner-up."""
+    found = [waves(view, terms, dampings) for terms in view.backgrounds]
+    names = "frequency", "shift", "damping"
+    return [{name: getattr(each, name)[:, [rank]] for name in names} for each in found for rank in (0, 1)]
 
 
-@guess
-def _guess_damped(x: np.ndarray, data: np.ndarray) -> Candidates:
-    dampings = [rate for rate in _DAMPINGS if abs(rate * x[0]) <= MOST_FOLDS * span_of(x)]
-    return [wave._asdict() for wave in waves(x, data, dampings)]
+def _guess_damped(view: View) -> list[Family]:
+    return _guess_sine(view, _DAMPINGS)
 
 
 _MODELS = (

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from fitd.models.definition import Model
 from fitd.models.guessing.bumps import PeakGuess
+from fitd.values.model import Model
 
 _POSITIVE = (0.0, math.inf)
 _U = "((x - center)/sigma)"

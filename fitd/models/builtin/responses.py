@@ -2,44 +2,20 @@
 
 import math
 
-import numpy as np
-
-from fitd.models.definition import Model
-from fitd.models.guessing.scan import (
-    BACKGROUNDS,
-    OFFSET,
-    Candidates,
-    best_shape,
-    condensed,
-    grid,
-    guess,
-    polynomials,
-    scales,
-)
+from fitd.models.guessing.features import step
+from fitd.models.guessing.view import OFFSET, Family, View, grid
+from fitd.values.model import Model
 
 
-@guess
-def _guess_michaelis_menten(x: np.ndarray, data: np.ndarray) -> Candidates:
-    x, data = condensed(x, data)
-    km = scales(x, 48, 0.1, 30)
-    shapes = x / (km[:, None] + x)
-    found = (best_shape(shapes, data, polynomials(x, terms)) for terms in BACKGROUNDS)
-    return [{"vmax": size, "km": km[i]} for i, size in found]
+def _guess_michaelis_menten(view: View) -> list[Family]:
+    return [{"km": view.scales(10, 0.3, 10)}]
 
 
-@guess
-def _guess_dose_response(x: np.ndarray, data: np.ndarray) -> Candidates:
-    x, data = condensed(x, data)
-
-    def among(hills: np.ndarray) -> dict[str, np.ndarray]:
-        ec50, hill = grid(scales(x, 64, 0.5, 2), hills)
-        shapes = 1 / (1 + (ec50[:, None] / abs(x)) ** hill[:, None])
-        i, size = best_shape(shapes, data, polynomials(x, OFFSET))
-        bottom = data.mean(axis=1) - size * shapes.mean(axis=1)[i] + np.minimum(size, 0)
-        return {"bottom": bottom, "top": bottom + abs(size), "ec50": ec50[i], "hill": np.copysign(hill[i], size)}
-
-    # A steep curve between two doses has little slope to descend by, so a gentle one is tried too.
-    return [among(np.geomspace(0.25, 16, 13)), among(np.ones(1))]
+def _guess_dose_response(view: View) -> list[Family]:
+    """A steep curve between two doses has little slope to descend by, so the gentle ones are kept apart."""
+    doses, (_, sign) = view.scales(20, 1, 1), step(view, OFFSET)
+    pairs = (grid(doses, hills) for hills in ([0.4, 1.0], [3.0]))
+    return [{"ec50": ec50, "hill": sign * hill} for ec50, hill in pairs]
 
 
 _MODELS = (

@@ -2,31 +2,27 @@
 
 import numpy as np
 
-from fitd.models.definition import Model
-from fitd.models.formula import parse
-from fitd.models.guessing.scan import BARE, OFFSET, SLOPE, Candidates, best_shape, condensed, guess, places, polynomials
-from fitd.models.interpret import evaluate
+from fitd.formulas.interpret import evaluate
+from fitd.formulas.parser import parse
+from fitd.models.guessing.features import step
+from fitd.models.guessing.view import OFFSET, Family, View, grid
+from fitd.values.model import Model
+
+_RISES = np.geomspace(0.01, 1, 5)  # in spans of x
 
 
 def _step(name: str, kind: str, formula: str, rise: str) -> Model:
     """`rise` is the distance from 10 % to 90 % of the step, in units of sigma."""
 
-    @guess
-    def guess_step(x: np.ndarray, data: np.ndarray) -> Candidates:
-        x, data = condensed(x, data)
-        center, width = places(x)
-        sigma = 2 * width / evaluate([parse(rise, "model").expr], {})[0]
-        values = {"x": x, "amplitude": 1.0, "center": center[:, None], "sigma": sigma[:, None]}
-        (rising,) = evaluate([parse(formula, "model").expr], values)
-
-        def on_background(terms: int) -> dict[str, np.ndarray]:
-            """An offset makes a fall the same as a negative rise; the amplitude is then kept positive."""
-            i, size = best_shape(rising, data, polynomials(x, terms))
-            return {"amplitude": abs(size), "center": center[i], "sigma": np.copysign(sigma[i], size)}
-
-        i, size = best_shape(np.concatenate([rising, 1 - rising]), data, polynomials(x, BARE))
-        bare = {"amplitude": size, "center": np.tile(center, 2)[i], "sigma": np.concatenate([sigma, -sigma])[i]}
-        return [on_background(OFFSET), bare, on_background(SLOPE)]
+    def guess_step(view: View) -> list[Family]:
+        """An offset makes a fall the same as a negative rise; the first family then keeps the amplitude positive."""
+        widths, families = view.span * _RISES / evaluate([parse(rise, "model").expr], {})[0], []
+        for terms in dict.fromkeys(max(terms, OFFSET) for terms in view.backgrounds):
+            place, sign = step(view, terms)
+            coarse, sigma = grid(view.first + view.span * np.linspace(0.1, 0.9, 5), widths[:, -2:])
+            center = np.hstack([np.repeat(place, len(_RISES), axis=1), coarse + 0 * place])
+            families += [{"center": center, "sigma": each * np.hstack([widths, sigma])} for each in (sign, -sign)]
+        return families
 
     description = (
         f"{kind} step from 0 to `amplitude`, or back if `sigma` is negative. `rise` is its width from 10 % to 90 %."

@@ -1,1 +1,1 @@
-"""Tools that guess starts from data, with numpy alone."""
+"""Tools with which the built-in models propose starts, for any number of fits at once."""

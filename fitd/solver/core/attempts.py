@@ -4,30 +4,36 @@ from __future__ import annotations
 
 import math
 
-from fitd.codes import Stop
+from fitd.native.jit import compiled, copier_of, reader_of
+from fitd.native.vectors import copy, fill
 from fitd.solver.core.damping import start_damping, update_scaling
-from fitd.solver.core.jit import compiled, load_strategy
 from fitd.solver.core.linearise import NO_EFFECT, ON_BOUND, UNDETERMINED, refresh_jacobian, uses_differences, variance
 from fitd.solver.core.projection import project, projects
 from fitd.solver.core.residuals import cost_at
 from fitd.solver.core.scan import is_linear, scan
 from fitd.solver.core.step import go_to
 from fitd.solver.core.stopping import is_convergence
-from fitd.solver.core.vectors import copy, fill
-from fitd.solver.structs import Fit, Jacobian, Origin
+from fitd.solver.structs import Fit, Jacobian, Origin, Strategy
+from fitd.values.codes import Stop
 
 _SAME_COST = 1e-9
+_strategy_at, _copy_strategy = reader_of(Strategy), copier_of(Strategy)
+
+
+@compiled
+def load_strategy(fit: Fit) -> None:
+    _copy_strategy(_strategy_at(fit.settings.strategies, fit.state.attempt), fit.strategy)
 
 
 @compiled
 def record_iteration(fit: Fit, gain: float, accepted: bool, jacobian: Jacobian) -> None:
-    """A row of `fitd.result.HISTORY_COLUMNS`, then the parameters."""
+    """A row of `fitd.values.record.HISTORY_COLUMNS`, then the parameters."""
     state, work, n = fit.state, fit.work, fit.problem.n
     if work.history_size >= work.history_capacity:
         return
     row = work.history[work.history_size]
     work.history_size += 1
-    dof = state.n_rows - n + fit.settings.gavin
+    dof = state.n_rows - n + fit.settings.extra_dof
     reduced = state.cost / dof if dof > 0 else math.nan
     row[0], row[1], row[2], row[3], row[4] = state.iteration, state.n_evaluations, state.cost, reduced, state.damping
     row[5], row[6], row[7], row[8], row[9] = gain, accepted, jacobian.value, fit.strategy.name, state.attempt
@@ -135,7 +141,7 @@ def _go_to_origin(fit: Fit) -> bool:
 def begin_attempt(fit: Fit) -> bool:
     """False if the model is not finite where the attempt begins."""
     state, strategy, n = fit.state, fit.strategy, fit.problem.n
-    load_strategy(strategy, fit.settings.strategies, state.attempt)
+    load_strategy(fit)
     goes_on = strategy.origin == Origin.ONWARD and state.jacobian == Jacobian.EXACT
     if not (goes_on or _go_to_origin(fit)):
         state.jacobian = Jacobian.STALE

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from fitd.solver.core.jit import compiled
+from fitd.native.jit import compiled
+from fitd.native.vectors import scaled_dot
 from fitd.solver.core.projection import is_unbounded, projects
-from fitd.solver.core.vectors import scaled_dot
 from fitd.solver.structs import Damping, Fit, Scaling
 
 
@@ -76,8 +76,8 @@ def _update_radius(fit: Fit, gain: float, accepted: bool) -> None:
 
 
 @compiled
-def update_damping(fit: Fit, gain: float, accepted: bool, step_length: float) -> None:
-    """Must run while `state.cost` is still that before the step. `step_length` is Gavin's α."""
+def update_damping(fit: Fit, gain: float, accepted: bool) -> None:
+    """Must run while `state.cost` is still that before the step."""
     state, strategy, rule = fit.state, fit.strategy, fit.strategy.damping
     if uses_radius(fit):
         _update_radius(fit, gain, accepted)
@@ -86,7 +86,7 @@ def update_damping(fit: Fit, gain: float, accepted: bool, step_length: float) ->
     elif rule == Damping.GAVIN_1:  # Gavin, section 4.1.1
         state.damping = max(state.damping / strategy.down, 1e-7) if accepted else min(state.damping * strategy.up, 1e7)
     elif rule == Damping.GAVIN_2:
-        change = abs(fit.work.trial_cost - state.cost)
+        change, step_length = abs(fit.work.trial_cost - state.cost), fit.work.step.length
         if accepted:
             state.damping = max(state.damping / (1 + step_length), 1e-7)
         else:

@@ -1,14 +1,14 @@
-"""The Jacobian of a source that has none: by differences, and by Broyden's updates in between."""
+"""The Jacobian of a source that has none, by differences."""
 
 from __future__ import annotations
 
 import math
 
-from fitd.solver.core.jit import compiled
+from fitd.native.jit import compiled
+from fitd.native.layout import Vector
+from fitd.native.vectors import add_multiple, copy, dot, fill
 from fitd.solver.core.residuals import fetch
-from fitd.solver.core.vectors import add_multiple, copy, dot, fill, scaled_dot
-from fitd.solver.layout import Vector
-from fitd.solver.structs import RAW, ROW_COST, Fit, Jacobian
+from fitd.solver.structs import RAW, ROW_COST, Fit
 
 
 @compiled
@@ -141,41 +141,6 @@ def difference_jacobian(fit: Fit) -> None:
             error = max(error, _forward_column(fit, j)[1])
     state.jacobian_error = error
     state.n_difference_jacobians += 1
-
-
-@compiled
-def _secant_update(fit: Fit, step: Vector, reached: Vector) -> None:
-    """Make the Jacobian carry the residuals to `reached` along the step; Gavin, eq. 19."""
-    n, count, state = fit.problem.n, fit.problem.padded, fit.state
-    miss, metric = fit.work.spare_rows[0], fit.work.row
-    add_multiple(-1.0, state.rows[n + RAW], reached, miss, count)
-    for j in range(n):
-        add_multiple(-step[j], state.rows[j], miss, miss, count)
-        metric[j] = 1.0 if fit.settings.gavin else state.curvature[j]  # the latter does not depend on units
-    length = scaled_dot(step, step, metric, n)
-    if length > 0:
-        for j in range(n):
-            add_multiple(metric[j] * step[j] / length, miss, state.rows[j], state.rows[j], count)
-
-
-@compiled
-def broyden_update(fit: Fit, accelerated: bool) -> None:
-    """Fit the Jacobian to the residuals at the trial point."""
-    n, count, state, work = fit.problem.n, fit.problem.padded, fit.state, fit.work
-    step = work.solution
-    add_multiple(-1.0, state.p, work.trial, step, n)
-    if fit.strategy.broyden_rank == 2 and accelerated:  # Transtrum & Sethna (2012), section 5
-        half, midway = work.corner, work.spare_rows[1]
-        add_multiple(0.125, work.probe_rows[RAW], state.rows[n + RAW], midway, count)
-        for j in range(n):
-            half[j] = 0.5 * work.velocity[j]
-            step[j] -= half[j]
-            add_multiple(half[j], state.rows[j], midway, midway, count)
-        _secant_update(fit, half, midway)
-        copy(midway, state.rows[n + RAW], count)
-    _secant_update(fit, step, work.trial_rows[RAW])
-    state.jacobian = Jacobian.BROYDEN
-    state.n_broyden_updates += 1
 
 
 @compiled

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 
-from fitd.native import LANES
-from fitd.solver.core.jit import compiled, load, multiply_add, spread, store
-from fitd.solver.core.vectors import copy, fill
-from fitd.solver.layout import Matrix, Vector
+from fitd.native.jit import compiled, load, multiply_add, spread, store
+from fitd.native.layout import LANES, Matrix, Vector
+from fitd.native.vectors import copy, fill
 from fitd.solver.structs import Factor
 
 _LEAST_PIVOT = 1e-7  # relative to its column; below it the normal equations keep under nine digits
@@ -173,6 +172,16 @@ def independence(factor: Factor, j: int, curvature: Vector, x: Vector) -> float:
     for i in range(j + 1):
         length += x[i] * curvature[i] * x[i]
     return math.sqrt(factor.pivots[j] / length)
+
+
+@compiled
+def root_of(factor: Factor, n: int, scale: float, root: Vector, x: Vector) -> None:
+    """L, row by row, with L·Lᵀ = scale·(JᵀJ)⁻¹. Errors propagated through it keep digits that the covariance loses."""
+    for j in range(n):
+        weakest_combination(factor, j, x)
+        error = math.sqrt(scale / factor.pivots[j]) if factor.pivots[j] > 0 else 0.0
+        for i in range(n):
+            root[i * n + j] = x[i] * error if i <= j and error != 0 else 0.0
 
 
 @compiled

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from fitd.codes import Doubt, Stop
+from fitd.native.jit import compiled
+from fitd.native.vectors import fill
 from fitd.solver.core.attempts import has_faded, is_flat, is_worse_than_flat
 from fitd.solver.core.factor import greatest_fall, hold, invert, solve
-from fitd.solver.core.jit import compiled, load_strategy
 from fitd.solver.core.linearise import (
     NO_EFFECT,
     ON_BOUND,
@@ -21,8 +21,8 @@ from fitd.solver.core.linearise import (
 from fitd.solver.core.loop import return_to
 from fitd.solver.core.residuals import STORED, fetch, is_resident
 from fitd.solver.core.stopping import is_convergence
-from fitd.solver.core.vectors import fill
-from fitd.solver.structs import ROW_FACTOR, Fit, Jacobian
+from fitd.solver.structs import RAW, ROW_FACTOR, Fit, Jacobian
+from fitd.values.codes import Doubt, Stop
 
 EVAPORATED, STOPPED_SHORT = int(Doubt.EVAPORATED), int(Doubt.STOPPED_SHORT)
 NO_DEGREES_OF_FREEDOM, NOT_FITTED = int(Doubt.NO_DEGREES_OF_FREEDOM), int(Doubt.NOT_FITTED)
@@ -124,7 +124,7 @@ def _rests_on_zero_rate(fit: Fit) -> bool:
 
 
 @compiled
-def give_up(fit: Fit) -> None:
+def _give_up(fit: Fit) -> None:
     outcome = fit.outcome
     outcome.converged, outcome.doubts, outcome.dof, outcome.offset = False, NOT_FITTED, 0, math.nan
     outcome.r_squared = outcome.variance = math.nan
@@ -136,13 +136,12 @@ def give_up(fit: Fit) -> None:
 @compiled
 def finish(fit: Fit) -> None:
     problem, state, outcome, n = fit.problem, fit.state, fit.outcome, fit.problem.n
-    load_strategy(fit.strategy, fit.settings.strategies, state.attempt)
     if state.stop == Stop.NOT_FINITE or state.stop == Stop.MODEL_ERROR or not _linearise_truly(fit):
-        give_up(fit)
+        _give_up(fit)
         return
     _mark_lost_parameters(fit)
     outcome.offset = offset(fit, greatest_fall(state.free, n))
-    outcome.dof = state.n_rows + fit.settings.gavin
+    outcome.dof = state.n_rows + fit.settings.extra_dof
     outcome.doubts = ON_BOUND if problem.has_loss and _rests_on_zero_rate(fit) else 0
     for j in range(n):
         outcome.dof -= state.free.pivots[j] > 0
@@ -154,10 +153,12 @@ def finish(fit: Fit) -> None:
         outcome.doubts |= RESIDUAL_STRUCTURE
     outcome.converged = outcome.doubts & (STOPPED_SHORT | EVAPORATED) == 0
     scale = 1.0 if problem.absolute_sigma else max(state.cost, 0.0) / outcome.dof  # Gavin, eq. 25
-    if outcome.dof <= fit.settings.gavin:
+    if outcome.dof <= fit.settings.extra_dof:
         outcome.doubts |= NO_DEGREES_OF_FREEDOM
         scale = 1.0 if problem.absolute_sigma else math.nan
     squares = state.squares if problem.has_loss else state.cost
+    for i in range(problem.m - fit.batch.n_tail, problem.m):
+        squares -= state.rows[n + RAW][i] ** 2
     outcome.r_squared = 1 - squares / state.variation if state.variation > 1e-28 * state.magnitude else math.nan
     outcome.variance = scale
     invert(state.free, n, scale, outcome.covariance, fit.work.solution)

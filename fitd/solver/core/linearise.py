@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 
-from fitd.codes import Doubt
+from fitd.native.jit import compiled
+from fitd.native.layout import Vector
 from fitd.solver.core.differences import difference_jacobian
 from fitd.solver.core.factor import greatest_fall, hold, independence
-from fitd.solver.core.jit import compiled
 from fitd.solver.core.residuals import STORED, factorise, is_resident, sum_products
-from fitd.solver.layout import Vector
 from fitd.solver.structs import EPSILON, Factor, Fit, Jacobian
+from fitd.values.codes import Doubt
 
 ON_BOUND, UNDETERMINED, NO_EFFECT = int(Doubt.ON_BOUND), int(Doubt.UNDETERMINED), int(Doubt.NO_EFFECT)
 RANK_THRESHOLD = 200 * EPSILON
@@ -114,8 +114,8 @@ def differences_are_loose(fit: Fit) -> bool:
     state = fit.state
     if state.careful:
         return False
-    if not math.isnan(fit.problem.dp[0]):  # Gavin's steps bias the minimum, which only his own method accepts
-        return not fit.settings.gavin
+    if not math.isnan(fit.problem.dp[0]):
+        return not fit.strategy.trusts_steps
     return state.jacobian_error * max(state.condition, 100.0) > _LOOSE_DIFFERENCES
 
 

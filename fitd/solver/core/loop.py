@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 
-from fitd.codes import Stop
-from fitd.solver.core.attempts import begin_next_attempt, end_attempt, is_outdone, record_iteration
+from fitd.native.jit import compiled
+from fitd.native.layout import Vector
+from fitd.native.vectors import add_multiple, copy
+from fitd.solver.core.attempts import begin_next_attempt, end_attempt, is_outdone, load_strategy, record_iteration
+from fitd.solver.core.broyden import blames_estimate, broyden_update, drops_estimate, note_wear, wants_broyden
 from fitd.solver.core.damping import update_damping, update_scaling
-from fitd.solver.core.differences import broyden_update, keep_trial_residuals
+from fitd.solver.core.differences import keep_trial_residuals
 from fitd.solver.core.factor import minimise
-from fitd.solver.core.jit import compiled, load_strategy
 from fitd.solver.core.linearise import (
     adopt_products,
     differences_are_loose,
@@ -19,32 +21,17 @@ from fitd.solver.core.linearise import (
     uses_differences,
 )
 from fitd.solver.core.residuals import cost_at
-from fitd.solver.core.step import (
-    accelerate,
-    back_off,
-    evaluate_trial,
-    extrapolate,
-    gain_ratio,
-    go_to,
-    is_acceptable,
-    looks_ahead,
-    move,
-    propose_step,
-    search_line,
-    stretch,
-    wants_acceleration,
-)
+from fitd.solver.core.step import go_to, move, propose_step
 from fitd.solver.core.stopping import (
-    BROYDEN_REACH,
     LAST_STEP,
     convergence,
     exhaustion,
     makes_no_headway,
     verdict_on_stall,
 )
-from fitd.solver.core.vectors import add_multiple, copy
-from fitd.solver.layout import Vector
-from fitd.solver.structs import Damping, Fit, Jacobian
+from fitd.solver.core.trial import bend_step, judge_step, looks_ahead, try_step
+from fitd.solver.structs import Fit, Jacobian
+from fitd.values.codes import Stop
 
 
 @compiled
@@ -70,9 +57,9 @@ def _ensure_jacobian(fit: Fit) -> bool:
         return_to(fit, state.previous, state.previous_cost)
         copy(state.p, state.best, fit.problem.n_values)
         state.best_cost, state.previous_cost = state.cost, math.inf
-        fit.work.trial_cost = math.inf
+        fit.work.trial_cost, fit.work.step.length = math.inf, 1.0
         for _ in range(3):
-            update_damping(fit, -math.inf, False, 1.0)
+            update_damping(fit, -math.inf, False)
         state.rejections += 1
         if not refresh_jacobian(fit):
             state.jacobian = Jacobian.STALE
@@ -82,21 +69,29 @@ def _ensure_jacobian(fit: Fit) -> bool:
 
 
 @compiled
-def _wants_broyden(fit: Fit) -> bool:
-    state = fit.state
-    if fit.strategy.broyden_rank == 0 or not uses_differences(fit):
-        return False
-    if fit.settings.gavin:  # section 4.1.2
-        return state.iteration % (2 * fit.problem.n) != 0
-    return state.poor_steps < fit.strategy.broyden_refresh and offset(fit, state.promise) > 3 * BROYDEN_REACH
+def _adapt_damping(fit: Fit) -> None:
+    state, step = fit.state, fit.work.step
+    note_wear(fit)
+    if step.accepted:
+        undamped = state.damping == 0 and step.jacobian != Jacobian.BROYDEN and not step.backed_off
+        state.newton_steps = state.newton_steps + 1 if undamped else 0
+    if step.gain > 0.75 or not (step.extrapolated or blames_estimate(fit)):  # otherwise the damping is not to blame
+        update_damping(fit, step.gain, step.accepted)
 
 
 @compiled
-def _accept_step(fit: Fit, accelerated: bool) -> None:
+def _reject_step(fit: Fit) -> None:
+    fit.state.rejections += 1
+    if looks_ahead(fit) or drops_estimate(fit):  # the trial's Jacobian has taken the place of this point's
+        fit.state.jacobian = Jacobian.STALE
+
+
+@compiled
+def _accept_step(fit: Fit) -> None:
     state, work, size = fit.state, fit.work, fit.problem.n_values
-    is_true, by_broyden = state.jacobian != Jacobian.BROYDEN, _wants_broyden(fit)
+    is_true, by_broyden = state.jacobian != Jacobian.BROYDEN, wants_broyden(fit)
     if by_broyden:
-        broyden_update(fit, accelerated)
+        broyden_update(fit)
     if uses_differences(fit):
         keep_trial_residuals(fit)
     copy(state.p, state.previous, size)
@@ -161,55 +156,42 @@ def _conclude(fit: Fit, verdict: Stop) -> None:
 
 
 @compiled
-def _give_way(fit: Fit) -> None:
+def _gives_way(fit: Fit, is_doubtful: bool) -> bool:
+    """An optimistic strategy leaves the fit to the next at the first step that is damped or rejected."""
+    if not (fit.strategy.optimistic and is_doubtful):
+        return False
     if not begin_next_attempt(fit):
         fit.state.stop = Stop.STALLED
+    return True
+
+
+@compiled
+def _is_stalled(fit: Fit) -> bool:
+    """Whether rejections have shrunk the step until rounding hides its gain, short of the minimum."""
+    state = fit.state
+    return not abs(fit.work.predicted) > state.noise and state.rejections > 0 and state.promise > state.noise
 
 
 @compiled
 def _iterate(fit: Fit) -> None:
-    state, work = fit.state, fit.work
-    jacobian, gain, step_length = state.jacobian, math.nan, 1.0
+    step = fit.work.step
     propose_step(fit)
-    if not abs(work.predicted) > state.noise and state.rejections > 0 and state.promise > state.noise:
+    if _is_stalled(fit):
         _conclude(fit, verdict_on_stall(fit))
         return
-    if fit.strategy.optimistic and state.damping > 0:  # the step is too long to take on trust
-        _give_way(fit)
+    if _gives_way(fit, fit.state.damping > 0):
         return
-    state.iteration += 1
-    state.estimated = jacobian == Jacobian.BROYDEN
-    extrapolated = extrapolate(fit)
-    accelerated = not extrapolated and wants_acceleration(fit)
-    work.trial_cost, backed_off = math.inf, False
-    if not accelerated or accelerate(fit):
-        evaluate_trial(fit)
-        if work.trial_cost == math.inf and fit.problem.has_loss and not looks_ahead(fit):
-            accelerated, backed_off = False, True
-            back_off(fit)
-        if fit.strategy.damping == Damping.GAVIN_2:
-            step_length = search_line(fit)
-        gain = gain_ratio(fit)
-        if fit.strategy.stretch and not (backed_off or uses_differences(fit)):
-            gain = stretch(fit, gain)
-    accepted = is_acceptable(fit, gain)
-    if jacobian == Jacobian.BROYDEN and not gain > 0.25:  # after a true Jacobian, the step was too long
-        state.poor_steps += 1
-    undamped = state.damping == 0 and jacobian != Jacobian.BROYDEN and not backed_off
-    worn = jacobian == Jacobian.BROYDEN and state.poor_steps >= fit.strategy.broyden_refresh
-    excused = extrapolated or (worn and not fit.settings.gavin)
-    if not excused or gain > 0.75:  # otherwise the damping is not to blame
-        update_damping(fit, gain, accepted, step_length)
+    fit.state.iteration += 1
+    if bend_step(fit):
+        try_step(fit)
+    accepted = judge_step(fit)
+    _adapt_damping(fit)
     if accepted:
-        state.newton_steps = state.newton_steps + 1 if undamped else 0
-        _accept_step(fit, accelerated)
+        _accept_step(fit)
     else:
-        state.rejections += 1
-        if looks_ahead(fit) or worn or (jacobian == Jacobian.BROYDEN and fit.settings.gavin):
-            state.jacobian = Jacobian.STALE
-    record_iteration(fit, gain, accepted, jacobian)
-    if fit.strategy.optimistic and not accepted:
-        _give_way(fit)
+        _reject_step(fit)
+    record_iteration(fit, step.gain, accepted, step.jacobian)
+    _gives_way(fit, not accepted)
 
 
 @compiled
@@ -230,18 +212,19 @@ def _stop_or_iterate(fit: Fit) -> None:
 
 
 @compiled
-def advance(fit: Fit, budget: int) -> None:
-    """Run up to `budget` iterations, or until the history is full; the state can be saved between any two calls."""
+def advance(fit: Fit, budget: int) -> int:
+    """Run up to `budget` iterations, or until the history is full, and give their number."""
     state, work = fit.state, fit.work
-    load_strategy(fit.strategy, fit.settings.strategies, state.attempt)
+    load_strategy(fit)
     copy(state.p, work.trial, fit.problem.n_values)  # for the constants at the end
     copy(state.p, work.probe, fit.problem.n_values)
-    for _ in range(budget):
+    for used in range(budget):
         if state.stop != Stop.RUNNING or 0 < work.history_capacity < work.history_size + 3:
-            return
+            return used
         if _ensure_jacobian(fit):
             _stop_or_iterate(fit)
         else:
             end_attempt(fit, Stop.STALLED)
         if work.failed:
             state.stop = Stop.MODEL_ERROR
+    return max(budget, 0)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-from fitd.solver.core.factor import hold, independence, minimise
-from fitd.solver.core.jit import compiled
+from fitd.native.jit import compiled
+from fitd.native.layout import Vector
+from fitd.solver.core.factor import greatest_fall, hold, independence, minimise
 from fitd.solver.core.linearise import RANK_THRESHOLD
 from fitd.solver.core.residuals import factorise, sum_products
-from fitd.solver.layout import Vector
 from fitd.solver.structs import Fit
 
 
@@ -23,13 +23,16 @@ def is_unbounded(fit: Fit, j: int) -> bool:
 
 
 @compiled
-def project(fit: Fit, p: Vector, only_unstarted: bool) -> None:
-    """Move the unbounded linear parameters of p, or else those without a start, to their best values."""
+def project(fit: Fit, p: Vector, only_unstarted: bool) -> float:
+    """Move the unbounded linear parameters of p, or else those without a start, to their best values.
+
+    Gives the sum of squares there, or NaN if too few of its digits are known.
+    """
     problem, work, size = fit.problem, fit.work, fit.problem.n_linear
     curvature, change = work.corner, work.solution
     for _ in range(2):
         if sum_products(fit, problem.basis, p, work.basis_rows, size, False) == math.inf:
-            return
+            return math.inf
         for k in range(size):
             curvature[k] = work.gram[k][k]
         orthogonal = factorise(fit, problem.basis, p, work.basis_rows, size, False, work.linear)
@@ -47,4 +50,6 @@ def project(fit: Fit, p: Vector, only_unstarted: bool) -> None:
                 cancelled = True
                 p[j] = 0.0
         if not cancelled:
-            return
+            left = work.gram[size][size] - greatest_fall(work.linear, size)
+            return left if left > 1e-7 * work.gram[size][size] else math.nan
+    return math.nan

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
+from fitd.native.jit import call_source, compiled
+from fitd.native.layout import Matrix, Vector
+from fitd.native.vectors import add_gram, add_up, copy, dot, fill, multiply
 from fitd.solver.core.factor import clear, from_gram, include
-from fitd.solver.core.jit import call_source, compiled
-from fitd.solver.core.vectors import add_gram, add_up, copy, dot, fill, multiply
-from fitd.solver.layout import Matrix, Vector
 from fitd.solver.structs import RAW, ROW_COST, ROW_FACTOR, WORKING, Factor, Fit
 
 STORED = 0  # in place of a source: the rows are there already
@@ -26,7 +26,7 @@ def fetch(fit: Fit, source: int, p: Vector, first: int, rows: Matrix) -> int:
     if source != STORED and not fit.work.failed:
         if first == 0:
             fit.state.n_evaluations += 1
-        fit.work.failed = call_source(source, p, problem.data, first, count, rows) != 0
+        fit.work.failed = call_source(source, p, problem.data, first, count, rows, problem.context) != 0
     return count
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from fitd.solver.core.jit import compiled
+from fitd.native.jit import compiled
+from fitd.native.vectors import copy
 from fitd.solver.core.projection import project, projects
 from fitd.solver.core.residuals import cost_at
-from fitd.solver.core.vectors import copy
 from fitd.solver.structs import Fit
 
 _STRIDES = 24  # to each side

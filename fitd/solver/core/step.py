@@ -1,20 +1,15 @@
-"""Proposing a step, trying it, and judging it."""
+"""Proposing a step: damped or within a radius, and within the bounds."""
 
 from __future__ import annotations
 
 import math
 
+from fitd.native.jit import compiled
+from fitd.native.layout import Vector
+from fitd.native.vectors import add_multiple, copy, fill, scaled_dot
 from fitd.solver.core.damping import uses_radius
-from fitd.solver.core.factor import duplicate, fall_at, hold, include, minimise, product, solve
-from fitd.solver.core.jit import compiled
-from fitd.solver.core.linearise import offset, uses_differences
-from fitd.solver.core.projection import project, projects
-from fitd.solver.core.residuals import STORED, cost_at, fetch, is_resident, sum_products
-from fitd.solver.core.vectors import add_multiple, copy, dot, fill, multiply, scaled_dot
-from fitd.solver.layout import Vector
-from fitd.solver.structs import RAW, ROW_FACTOR, Damping, Fit, Jacobian
-
-_PROBE = 0.1  # Transtrum & Sethna (2012), h of eq. 19
+from fitd.solver.core.factor import duplicate, fall_at, hold, include, minimise, solve
+from fitd.solver.structs import Damping, Fit
 
 
 @compiled
@@ -99,7 +94,7 @@ def move(fit: Fit, step: Vector, length: float, target: Vector) -> None:
 
 
 @compiled
-def _shorten(fit: Fit, length: float) -> None:
+def shorten(fit: Fit, length: float) -> None:
     work, n = fit.work, fit.problem.n
     move(fit, work.velocity, length, work.trial)
     add_multiple(-1.0, fit.state.p, work.trial, work.velocity, n)
@@ -113,7 +108,7 @@ def propose_step(fit: Fit) -> None:
         for j in range(n):
             moves = state.free.pivots[j] > 0 and state.scale[j] > 0
             work.velocity[j] = -state.gradient[j] / (state.damping * state.scale[j]) if moves else 0.0
-        _shorten(fit, 1.0)
+        shorten(fit, 1.0)
     else:
         if uses_radius(fit):
             _solve_within_radius(fit)
@@ -124,7 +119,7 @@ def propose_step(fit: Fit) -> None:
             _solve_damped(fit)
         _keep_within_bounds(fit)
         if rule == Damping.GAUSS_NEWTON and state.radius < 1:
-            _shorten(fit, state.radius)
+            shorten(fit, state.radius)
     move(fit, work.velocity, 1.0, work.trial)
     work.predicted = fall_at(state.free, n, work.velocity)
     if fit.settings.step_tolerance > 0:
@@ -139,180 +134,6 @@ def propose_step(fit: Fit) -> None:
 
 
 @compiled
-def extrapolate(fit: Fit) -> bool:
-    """Large residuals make Gauss-Newton steps shrink only by a constant ratio: leap to where they lead.
-
-    This is Anderson's (1965) mixing of the last two steps, in the metric of JᵀJ.
-    """
-    state, work, n = fit.state, fit.work, fit.problem.n
-    copy(work.velocity, work.newton, n)
-    if not fit.strategy.extrapolate or state.newton_steps == 0 or state.damping > 0 or state.rejections > 0:
-        return False
-    is_slow = 1e-3 * state.previous_promise < state.promise < 2 * state.previous_promise
-    if not is_slow or state.previous_promise > 0.1 * state.cost or state.jacobian == Jacobian.BROYDEN:
-        return False
-    change, step = work.solution, work.acceleration
-    add_multiple(-1.0, state.last_newton, work.newton, change, n)
-    share = product(state.free, n, work.newton, change) / product(state.free, n, change, change)
-    if not -10 < share < 0.9:
-        return False
-    for j in range(n):
-        held = state.free.pivots[j] == 0
-        step[j] = 0.0 if held else work.newton[j] - share * (state.p[j] - state.previous[j] + change[j])
-    move(fit, step, 1.0, work.trial)
-    return True
-
-
-@compiled
-def wants_acceleration(fit: Fit) -> bool:
-    """Near the minimum the correction is lost in rounding, and is not worth a call."""
-    fit_for_it = fit.strategy.accelerate and fit.strategy.damping != Damping.GRADIENT_DESCENT
-    return fit_for_it and fit.work.predicted > 1e3 * fit.state.noise and offset(fit, fit.state.promise) > 1e-2
-
-
-@compiled
-def accelerate(fit: Fit) -> bool:
-    """Bend the step along the geodesic; Transtrum & Sethna (2012), eqs. 14, 15 and 19. False if it bends too much."""
-    problem, state, work, n = fit.problem, fit.state, fit.work, fit.problem.n
-    rows, bend, acceleration = state.rows, work.probe_rows[RAW], work.acceleration
-    move(fit, work.velocity, _PROBE, work.probe)
-    fill(acceleration, 0.0, n)
-    if not is_resident(fit):
-        state.n_jacobians += 1
-    first = 0
-    while first < problem.padded:
-        fetch(fit, STORED if is_resident(fit) else problem.jacobian, state.p, first, rows)
-        count = fetch(fit, problem.values, work.probe, first, work.probe_rows)
-        add_multiple(-1.0, rows[n + RAW], bend, bend, count)
-        for j in range(n):
-            add_multiple(state.p[j] - work.probe[j], rows[j], bend, bend, count)
-        add_multiple(2 / _PROBE**2 - 1, bend, bend, bend, count)
-        weighted = bend
-        if problem.has_loss:
-            weighted = work.trial_rows[RAW]
-            multiply(bend, rows[n + ROW_FACTOR], weighted, count)
-            multiply(weighted, rows[n + ROW_FACTOR], weighted, count)
-        for j in range(n):
-            acceleration[j] -= dot(rows[j], weighted, count)
-        first += count
-    solve(work.damped, n, acceleration)
-    speed = scaled_dot(work.velocity, work.velocity, state.scale, n)
-    if not scaled_dot(acceleration, acceleration, state.scale, n) <= fit.strategy.acceleration_limit**2 * speed:
-        return False
-    add_multiple(0.5, acceleration, work.velocity, acceleration, n)
-    move(fit, acceleration, 1.0, work.trial)
-    return True
-
-
-@compiled
-def looks_ahead(fit: Fit) -> bool:
-    """Whether the trial's pass over the data also gives its Jacobian."""
-    return fit.strategy.optimistic and not uses_differences(fit)
-
-
-@compiled
-def evaluate_trial(fit: Fit) -> None:
-    problem, work = fit.problem, fit.work
-    for j in range(problem.n):
-        if not abs(work.trial[j]) < math.inf:
-            work.trial_cost = math.inf
-            return
-    if projects(fit):
-        project(fit, work.trial, False)
-    if looks_ahead(fit):
-        fit.state.n_jacobians += 1
-        work.trial_cost = sum_products(fit, problem.jacobian, work.trial, fit.state.rows, problem.n, problem.has_loss)
-    else:
-        work.trial_cost = cost_at(fit, work.trial, work.trial_rows)
-
-
-@compiled
-def back_off(fit: Fit) -> None:
-    """Shorten a step that made a rate of counts negative, and stop well short of that edge.
-
-    The weight of an empty bin grows as its rate falls, so these are the steps of Dikin's affine scaling.
-    """
-    for _ in range(20):
-        _shorten(fit, 0.7)
-        evaluate_trial(fit)
-        if fit.work.trial_cost < math.inf:
-            _shorten(fit, 0.7)
-            evaluate_trial(fit)
-            break
-    fit.work.predicted = fall_at(fit.state.free, fit.problem.n, fit.work.velocity)
-
-
-@compiled
-def search_line(fit: Fit) -> float:
-    """Gavin's quadratic update, section 4.1.1: try the step again at his α, and give α."""
-    state, work, n = fit.state, fit.work, fit.problem.n
-    slope = 0.0
-    for j in range(n):
-        slope -= state.gradient[j] * work.velocity[j]
-    length = slope / ((work.trial_cost - state.cost) / 2 + 2 * slope)
-    if not 0.1 < length < math.inf:  # a shorter step makes no headway
-        length = 0.1
-    _shorten(fit, length)
-    work.predicted = fall_at(state.free, n, work.velocity)
-    evaluate_trial(fit)
-    return length
-
-
-@compiled
-def gain_ratio(fit: Fit) -> float:
-    """Nielsen, eq. 3.2. A change that is lost in rounding says nothing against the linear model."""
-    fall = fit.state.cost - fit.work.trial_cost
-    if fit.work.predicted <= fit.state.noise:
-        return 1.0 if fall >= -fit.state.noise else -math.inf
-    return fall / fit.work.predicted
-
-
-@compiled
-def is_acceptable(fit: Fit, gain: float) -> bool:
-    state, strategy, work, n = fit.state, fit.strategy, fit.work, fit.problem.n
-    if gain > strategy.min_gain:
-        return True
-    if strategy.bold_power == 0 or state.timid or work.trial_cost == math.inf:
-        return False
-    # Transtrum & Sethna (2012), eqs. 20 to 22
-    new, old = work.velocity, state.last_velocity
-    lengths = math.sqrt(scaled_dot(new, new, state.scale, n)) * math.sqrt(scaled_dot(old, old, state.scale, n))
-    turn = 1 - scaled_dot(new, old, state.scale, n) / lengths
-    if strategy.bold_power == 2:
-        turn *= turn
-    return turn * work.trial_cost <= (state.best_cost if strategy.bold_against_best else state.cost)
-
-
-@compiled
 def go_to(fit: Fit, p: Vector, cost: float) -> None:
     copy(p, fit.state.p, fit.problem.n_values)
     fit.state.cost = cost
-
-
-@compiled
-def stretch(fit: Fit, gain: float) -> float:
-    """While the radius is all that holds a good step back, double it before a new Jacobian is spent.
-
-    Dennis & Schnabel (1983), section 6.4.3. Gives the gain of the step that is kept.
-    """
-    state, work, n = fit.state, fit.work, fit.problem.n
-    for _ in range(8):
-        if not (state.damping > 0 and gain > 0.75) or state.rejections > 0:
-            break
-        cost, damping = work.trial_cost, state.damping
-        copy(work.trial, work.kept, n)
-        copy(work.velocity, work.newton, n)
-        state.radius *= 2
-        propose_step(fit)
-        work.trial_cost = math.inf
-        if not wants_acceleration(fit) or accelerate(fit):
-            evaluate_trial(fit)
-        if not work.trial_cost < cost:
-            state.radius /= 2
-            work.trial_cost, state.damping = cost, damping
-            copy(work.kept, work.trial, n)
-            copy(work.newton, work.velocity, n)
-            return 0.5
-        gain = gain_ratio(fit)
-        copy(work.velocity, work.newton, n)
-    return gain

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from fitd.codes import Stop
+from fitd.native.jit import compiled
+from fitd.native.vectors import copy
 from fitd.solver.core.factor import duplicate, greatest_fall, minimise
-from fitd.solver.core.jit import compiled
 from fitd.solver.core.linearise import ON_BOUND, hold_dependent, offset, uses_differences
-from fitd.solver.core.vectors import copy
 from fitd.solver.structs import Fit, Jacobian
+from fitd.values.codes import Stop
 
 BROYDEN_REACH = 0.03  # standard errors from the minimum; an estimated Jacobian leads no nearer
 LAST_STEP = 3e-3  # standard errors within which the linear model is as good as a call
@@ -55,15 +55,15 @@ def _largest_gradient(fit: Fit) -> float:
 @compiled
 def _optional_tests(fit: Fit) -> Stop:
     state, settings = fit.state, fit.settings
-    if settings.gavin and state.iteration < 3:
+    if state.iteration < settings.least_iterations:
         return Stop.RUNNING
     if settings.gradient_tolerance > 0 and _below(fit, _largest_gradient(fit), settings.gradient_tolerance):
         return Stop.GRADIENT
-    is_telling = settings.gavin or not state.estimated
+    is_telling = settings.trusts_estimates or not state.estimated
     if settings.step_tolerance > 0 and is_telling and _below(fit, state.last_step, settings.step_tolerance):
         return Stop.STEP
     if settings.cost_target > 0:
-        dof = state.n_rows - fit.problem.n + 1 if settings.gavin else 1
+        dof = state.n_rows - fit.problem.n + settings.extra_dof if settings.reduced_target else 1
         if _below(fit, state.cost / dof, settings.cost_target):
             return Stop.COST_TARGET
     if settings.cost_tolerance > 0 and is_telling and state.rejections == 0:

@@ -1,1 +1,0 @@
-"""Many fits of one model: their arguments, their plan, their solver and their results."""

@@ -1,0 +1,137 @@
+"""A result for people to read, and for programs."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from fitd.values.batch_record import BatchRecord
+from fitd.values.record import FitRecord
+
+_STRONG_CORRELATION = 0.9
+_UNLISTED = ("request", "registry")
+
+
+def rounded(value: float, error: float) -> tuple[str, str]:
+    """The error to two digits, and the value to the same place. Without an error, the second text is empty."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return f"{value:.10g}", "0" if error == 0 else ""
+    place = math.floor(math.log10(float(f"{error:.1e}"))) - 1
+    power = math.floor(math.log10(max(abs(value), error)))
+    if power - place > 15:
+        return f"{value:.16g}", f"{error:.1e}"
+    if place <= 0 and power >= -4:
+        return f"{value:z.{-place}f}", f"{error:.{-place}f}"
+    if 0 < power < 7:
+        return f"{round(value, -place):z.0f}", f"{round(error, -place):.0f}"
+    return tuple(f"{number / 10.0**power:z.{power - place}f}e{power:+03d}" for number in (value, error))  # type: ignore[return-value]
+
+
+def estimates(result: FitRecord) -> list[tuple[str, str, str, str]]:
+    """A row for each real number that was found: its name, value, error and a remark."""
+    remarks = {name: warning.code.replace("_", " ") for warning in result.warnings for name in warning.parameters}
+    remarks |= dict.fromkeys(result.fixed, "fixed") | dict.fromkeys(result.derived, "derived")
+    for name, (low, high) in result.intervals.items():
+        error = (high - low) / 2 if math.isfinite(high - low) else math.nan
+        remarks[name] = f"profile {rounded(low, error)[0]} to {rounded(high, error)[0]}"
+    rows, errors = [], result.stderr | result.derived_stderr
+    for name, value in (result.params | result.derived).items():
+        parts = [(name, value, errors[name])]
+        if isinstance(value, complex):
+            parts = [(f"{name}.real", value.real, errors[name].real), (f"{name}.imag", value.imag, errors[name].imag)]
+        rows += [(part, *rounded(number, error), remarks.get(part, "")) for part, number, error in parts]
+    return rows
+
+
+def statistics(result: FitRecord) -> list[str]:
+    probability = "" if math.isnan(result.chi2_probability) else f", P(χ² larger) = {result.chi2_probability:.3g}"
+    meaning = " (the Poisson deviance)" if result.estimator == "poisson" else ""
+    if result.loss != "linear":
+        meaning = f" (the summed {result.loss} loss)"
+    return [
+        f"χ² = {result.chi2:.6g}{meaning}, dof = {result.dof}, χ²/dof = {result.reduced_chi2:.4g}{probability}",
+        f"R² = {result.r_squared:.6g}, AIC = {result.aic:.6g}, BIC = {result.bic:.6g}",
+        "Errors are one standard deviation, "
+        + ("scaled by the scatter." if result.errors_scaled else "not scaled by the scatter."),
+    ]
+
+
+def _correlations(result: FitRecord) -> list[str]:
+    matrix = np.nan_to_num(np.triu(result.correlation, 1))
+    pairs = sorted(np.argwhere(abs(matrix) >= _STRONG_CORRELATION).tolist(), key=lambda pair: -abs(matrix[*pair]))
+    listed = ", ".join(f"{result.names[i]}~{result.names[j]} {matrix[i, j]:+.3f}" for i, j in pairs[:6])
+    return [f"Strong correlations: {listed}{', ...' * (len(pairs) > 6)}"] if pairs else []
+
+
+def as_text(result: FitRecord) -> str:
+    rows = estimates(result)
+    names, values, errors = (max((len(row[column]) for row in rows), default=0) for column in range(3))
+    model = "; ".join(dict.fromkeys(result.model.split("; ")))
+    lines = [f"Model: {model[:200]}{'...' * (len(model) > 200)}", ""]
+    for name, value, error, remark in rows:
+        lines.append(
+            f"  {name:<{names}}  {value:>{values}} {'±' if error else ' '} {error:<{errors}}  {remark}".rstrip()
+        )
+    lines += ["", *statistics(result), *_correlations(result)]
+    if result.downweighted_rows:
+        lines.append(
+            f"The robust loss, at scale {result.loss_scale:.3g}, played down {len(result.downweighted_rows)} rows."
+        )
+    if len(result.minima) > 1:
+        costs = ", ".join(f"{minimum.chi2:.6g} ({minimum.hits}×)" for minimum in result.minima[:5])
+        lines.append(f"The search found {len(result.minima)} minima: χ² = {costs}{', ...' * (len(result.minima) > 5)}")
+    counts = f"{result.n_points} points, {result.n_iterations} iterations, {result.n_evaluations} model calls"
+    lines += [f"{result.message}.", f"{counts}, {result.n_jacobians} Jacobians."]
+    for warning in result.warnings:
+        lines.append(textwrap.fill(f"Warning ({warning.code}): {warning.message}.", 100, subsequent_indent="  "))
+    return "\n".join(lines)
+
+
+def plain(value: Any) -> Any:
+    """What strict JSON can hold: NaN and infinities become None, and a complex number its two parts."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, complex):
+        return {"real": plain(value.real), "imag": plain(value.imag)}
+    if value is None or isinstance(value, str | int):
+        return value
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    return (
+        {key: plain(item) for key, item in value.items()}
+        if isinstance(value, dict)
+        else [plain(item) for item in value]
+    )
+
+
+def as_dict(result: FitRecord) -> dict[str, Any]:
+    """The result under its own names, ready for strict JSON."""
+    names = [field.name for field in dataclasses.fields(result) if field.name not in _UNLISTED]
+    return {name: plain(getattr(result, name)) for name in (*names, "reduced_chi2", "correlation")}
+
+
+def batch_as_dict(batch: BatchRecord) -> dict[str, Any]:
+    """Likewise, with a list where one fit has a value."""
+    names = (
+        *("params", "stderr", "derived", "derived_stderr", "names", "fixed", "errors_scaled", "covariance", "chi2"),
+        *("dof", "reduced_chi2", "r_squared", "converged", "stop_reason", "warnings", "n_iterations", "n_evaluations"),
+        "n_jacobians",
+    )
+    return {name: plain(getattr(batch, name)) for name in names}
+
+
+def batch_as_text(batch: BatchRecord) -> str:
+    lines = [f"{len(batch):,} fits, of which {np.count_nonzero(batch.converged):,} converged."]
+    if batch.converged.any():
+        width = max(map(len, batch.names), default=0)
+        lines.append(f"  {'':<{width}}  {'median':>12}  {'16 %':>12}  {'84 %':>12}")
+        for name, values in zip(batch.names, batch.values[batch.converged].T, strict=True):
+            lines.append(f"  {name:<{width}}" + "".join(f"  {q:12.6g}" for q in np.percentile(values, [50, 16, 84])))
+    lines += [f"Warning ({code}) on {count:,} of them." for code, count in batch.warning_counts().items()]
+    return "\n".join(lines)

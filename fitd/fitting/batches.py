@@ -1,0 +1,173 @@
+"""Takes the rows of a batch through the steps, a slab at a time and on any number of threads.
+
+A row's bits owe nothing to its slab or its thread: it gets the very steps that it would get alone.
+"""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections.abc import Callable
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from fitd.errors import InvalidRequest, ModelError
+from fitd.fitting.pipeline import steps
+from fitd.fitting.plan import Plan
+from fitd.fitting.plan.batch import BatchPlan
+from fitd.fitting.plan.traced import traced
+from fitd.fitting.residuals.problem import Problem
+from fitd.fitting.result.columns import fill_in
+from fitd.fitting.runs.runner import SLICE, Runner
+from fitd.fitting.trial_calls import agree, settle_x
+from fitd.values.batch_record import BatchRecord, blank_record
+from fitd.values.codes import Stop
+from fitd.values.request import BatchRows
+
+log = logging.getLogger("fitd.engine")
+
+Monitor = Callable[[int], object]
+_MOST_VALUES, _LEAST_VALUES = 2**18, 2**13  # in a slab: enough to hide Python's part, and no more than suits the cache
+_SLABS_FOR_EACH = 4  # thread, so that they end at about the same time
+
+
+class _Abandoned(Exception):
+    """Ends a thread's slab, once the calling thread has an exception to raise."""
+
+
+class BatchSolver:
+    """Rows may come in several calls. In a chain, `previous` holds the values that the next fit starts from."""
+
+    def __init__(self, plan: BatchPlan, previous: np.ndarray | None = None) -> None:
+        self._plan, self.previous = plan, previous
+        self._traced: BatchPlan | None = None
+        self._is_new, self._has_logged = True, False
+
+    def solve(self, rows: BatchRows, monitor: Monitor | None = None, workers: int = 1) -> BatchRecord:
+        """`monitor(rows done)` is called about every 50 ms, in this thread, and may raise to abandon the rows."""
+        self._plan.check(rows)
+        if self._is_new and self._plan.template.has_functions:
+            self._plan = settle_x(self._plan, rows)
+            self._traced = traced(self._plan)
+        self._is_new = False
+        if self._traced is not None:
+            previous, record = self.previous, _Pass(self, self._traced, rows, monitor).run(workers)
+            if agree(self._plan, self._traced, rows, record):
+                return record
+            log.info("the model's function and its traced formula disagree, so the function is called")
+            self._traced, self.previous = None, previous
+        return _Pass(self, self._plan, rows, monitor).run(workers)
+
+    def note(self, error: ModelError) -> None:
+        if not self._has_logged:
+            log.warning("a row of the batch failed, and others may: %s", error)
+        self._has_logged = True
+
+
+class _Pass:
+    """Some rows, under one plan."""
+
+    def __init__(self, solver: BatchSolver, plan: BatchPlan, rows: BatchRows, monitor: Monitor | None) -> None:
+        self._solver, self._plan, self._rows, self._monitor = solver, plan, rows, monitor
+        template, parameters = plan.template, plan.template.parameters
+        names = parameters.names, tuple(parameters.derived), parameters.fixed
+        self._out = blank_record(len(rows), *names, not template.absolute_sigma, plan.request.covariance)
+        self._out.estimator, self._out.loss = template.request.estimator, template.request.loss
+        # A chain's next start must be known before its slab is, unless the first run alone decides it.
+        guesses_fixed = not set(parameters.fixed).isdisjoint(template.values.unstarted)
+        self._one_by_one = template.has_functions or (
+            plan.request.chain and bool(template.request.options.search or guesses_fixed)
+        )
+        self._lock, self._done, self._looked = threading.Lock(), 0, perf_counter()
+
+    def _slabs(self, workers: int) -> list[slice]:
+        fits, template = len(self._rows), self._plan.template
+        n = len(template.parameters.names)
+        values = max(template.n_points, 2 * n * n, (template.request.options.search or 0) * (n + 5) // 4)
+        shared_out = max(-(-fits // (_SLABS_FOR_EACH * workers)), _LEAST_VALUES // values) if workers > 1 else fits
+        size = 1 if self._one_by_one else max(min(_MOST_VALUES // values, shared_out), 1)
+        return [slice(first, min(first + size, fits)) for first in range(0, fits, size)]
+
+    def run(self, workers: int) -> BatchRecord:
+        workers = 1 if self._one_by_one or self._plan.request.chain else workers
+        slabs = self._slabs(workers)
+        if workers == 1 or len(slabs) == 1:
+            for slab in slabs:
+                self._solve(slab, self._look)
+                self._look()
+            return self._out
+        abandoned = threading.Event()
+
+        def give_up(_: object) -> None:
+            if abandoned.is_set():
+                raise _Abandoned
+
+        with ThreadPoolExecutor(min(workers, len(slabs)), "fitd") as pool:
+            try:
+                pending = {pool.submit(self._solve, slab, give_up) for slab in slabs}
+                while pending:
+                    ended, pending = wait(pending, SLICE, FIRST_EXCEPTION)
+                    for future in ended:
+                        future.result()
+                    self._look()
+            finally:
+                abandoned.set()
+                pool.shutdown(cancel_futures=True)
+        return self._out
+
+    def _look(self, _: object = None) -> None:
+        if self._monitor is not None and perf_counter() - self._looked >= SLICE:
+            self._monitor(self._done)
+            self._looked = perf_counter()
+
+    def _solve(self, slab: slice, look: Any) -> None:
+        with np.errstate(all="ignore"):
+            for numbers, plan in self._plan.parts(self._rows[slab]):
+                rows = slab if len(numbers) == slab.stop - slab.start else slab.start + numbers
+                try:
+                    self._fit(plan, rows, look)
+                except (InvalidRequest, ModelError) as error:  # from Python code: a model, or its guess
+                    if len(numbers) == 1:
+                        self._mark(rows, error)
+                    for row in (slab.start + numbers).tolist() if len(numbers) > 1 else ():
+                        self._solve(slice(row, row + 1), look)
+                        with self._lock:
+                            self._done -= 1
+        with self._lock:
+            self._done += slab.stop - slab.start
+
+    def _mark(self, rows: Any, error: Exception) -> None:
+        self._out.stop_codes[rows] = Stop.MODEL_ERROR if isinstance(error, ModelError) else Stop.NOT_FINITE
+        if isinstance(error, ModelError):
+            self._solver.note(error)
+
+    def _fit(self, plan: Plan, rows: Any, look: Any) -> None:
+        chain, out = self._plan.request.chain, self._out
+        if chain and self._solver.previous is not None:
+            _start_from(plan, self._solver.previous)
+        runner = Runner(Problem(plan), look)
+        solved, checked = steps(runner, out.covariance is not None, chain)
+        differences, updates = fill_in(out, rows, solved, checked)
+        runner.problem.workspace.give_back()
+        with self._lock:
+            out.n_difference_jacobians += differences
+            out.n_broyden_updates += updates
+        handed_on = solved.found if self._one_by_one else solved.first
+        if chain and handed_on.converged.any():
+            last = np.flatnonzero(handed_on.converged)[-1]
+            self._solver.previous = out.values[rows][last].copy()
+            self._solver.previous[_free_places(plan)] = handed_on.p[last, : handed_on.n]
+
+
+def _free_places(plan: Plan) -> list[int]:
+    return [plan.parameters.names.index(name) for name in plan.parameters.free]
+
+
+def _start_from(plan: Plan, previous: np.ndarray) -> None:
+    values, n = plan.values, plan.n_parameters
+    values.start = np.broadcast_to(values.start, (plan.n_fits, values.start.shape[1])).copy()
+    values.start[:, :n] = previous[_free_places(plan)].clip(values.lower[:, :n], values.upper[:, :n])
+    values.unstarted = tuple(name for name in values.unstarted if name in plan.parameters.fixed)

@@ -1,0 +1,100 @@
+"""What is doubtful about each solution, beyond what the solver has seen. Findings are `Doubt` bits, without words."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fitd.fitting.check.audit import check_jacobians
+from fitd.fitting.check.goodness import TOO_LARGE, TOO_SMALL, chi2_probability, follows_chi2, r_squared_by_part
+from fitd.fitting.estimates import Estimates, estimates_of
+from fitd.fitting.plan import Plan
+from fitd.fitting.residuals.assembly import prior_data
+from fitd.fitting.residuals.scatter import medians, padded_with, point_counts, weighted_data
+from fitd.fitting.runs.runner import Runner
+from fitd.fitting.solve import Solved
+from fitd.fitting.solve.errors import prior_squares
+from fitd.fitting.solve.robust import final_scale, scales_of
+from fitd.fitting.solve.search import rivals
+from fitd.solver.solutions import Solutions
+from fitd.values.codes import Doubt
+
+RESOLVING_BINS = 4  # across a response at half its height; with fewer, a spline misses its shape
+
+
+@dataclass(slots=True)
+class Checked:
+    """Arrays have an entry for each fit."""
+
+    found: Solutions
+    chi2: np.ndarray
+    r_squared: np.ndarray
+    findings: dict[Doubt, Any]  # where each holds: for all fits, or by fit
+    estimates: Estimates | None = None  # None: there is nothing but the free parameters, all with errors
+    tie_doubts: Any = None  # by fit and tie
+    probability: Any = None
+    rival: Any = None  # how much higher another minimum's χ² is
+
+
+def _hides_its_noise(runner: Runner, found: Solutions) -> np.ndarray:
+    """Coarsely rounded data can put most points exactly on the model. The median residual then hides the noise."""
+    plan = runner.problem.plan
+    counts, y, scale = point_counts(plan), weighted_data(plan), scales_of(plan, found)
+    largest = padded_with(0.0, abs(runner.residuals_at(found.p)), counts).max(axis=1)
+    hides = largest > 1e6 * scale
+    if hides.any():
+        rising = np.sort(padded_with(np.nan, y, counts), axis=1)
+        hides &= 2 * (1 + (np.diff(rising, axis=1) > 0).sum(axis=1)) <= counts
+        hides &= largest > 1e-8 * medians(abs(y), counts)
+    return hides  # type: ignore[no-any-return]
+
+
+def _check_ties(plan: Plan, checked: Checked, values: np.ndarray, held: Any) -> None:
+    """A tie that is held is put exactly on its bound. One that cannot be held is marked."""
+    checked.tie_doubts = np.zeros((len(values), len(plan.parameters.tied)), int)
+    for name, (low, high) in plan.values.bounds_of_tied.items():
+        tie, value = list(plan.parameters.tied).index(name), values[:, plan.parameters.names.index(name)]
+        if held is not None:
+            nearest = np.where(abs(value - low) < abs(value - high), low, high)
+            lands = held[:, tie] & (abs(value - nearest) <= 1e-9 * (abs(nearest) + abs(checked.found.p).max(axis=1)))
+            value[lands] = nearest[lands]
+            checked.tie_doubts[held[:, tie], tie] = Doubt.ON_BOUND
+        checked.tie_doubts[(value < low) | (value > high), tie] = Doubt.OUT_OF_BOUNDS
+    for doubt in Doubt.ON_BOUND, Doubt.OUT_OF_BOUNDS:
+        checked.findings[doubt] = (checked.tie_doubts == doubt).any(axis=1)
+
+
+def check(solved: Solved, with_covariance: bool) -> Checked:
+    runner, found = solved.runners[0], solved.found
+    plan, parameters = runner.problem.plan, runner.problem.plan.parameters
+    checked, first = Checked(found, found.cost, found.r_squared, {}), plan.rows[0]
+    findings = checked.findings
+    if runner.problem.has_functions and runner.problem.has_derivatives and not runner.stopped:
+        check_jacobians(plan, found)
+    if not runner.alone or found.doubts[0] or parameters.fixed or parameters.meaning or parameters.derived:
+        checked.estimates = estimates_of(parameters, found, solved.held, with_covariance)
+        if plan.values.bounds_of_tied:
+            _check_ties(plan, checked, checked.estimates.values, solved.held)
+    if plan.values.priors and not plan.absolute_sigma:  # χ² has them at their own widths
+        own, solvers = (
+            prior_squares(plan, found, each)[0] for each in (prior_data(plan)[1], runner.problem.tail_data[1])
+        )
+        checked.chi2 = found.cost - solvers + own
+    if len(plan.rows) > 1 or first.is_complex or first.whitening is not None:
+        checked.r_squared = r_squared_by_part(runner, found)
+    if follows_chi2(plan):
+        checked.probability = chi2_probability(runner, found)
+        findings[Doubt.CHI2_IMPLAUSIBLE] = (checked.probability < TOO_LARGE) | (checked.probability > TOO_SMALL)
+    for data, rows in zip(plan.request.data, plan.rows, strict=True):
+        if data.response is not None and (data.response >= data.response.max() / 2).sum() < RESOLVING_BINS:
+            findings[Doubt.RESPONSE_UNRESOLVED] = True
+        if rows.omitted is not None:
+            findings[Doubt.ROWS_OMITTED] = rows.omitted.any(axis=1)
+    if solved.searched:
+        checked.rival = rivals(solved.searched, found)
+        findings[Doubt.SEVERAL_MINIMA] = checked.rival < np.inf
+    if plan.request.loss != "linear" and final_scale(plan) is None:
+        findings[Doubt.RESIDUAL_STRUCTURE] = _hides_its_noise(runner, found)
+    return checked

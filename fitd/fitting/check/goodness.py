@@ -1,0 +1,83 @@
+"""How well the model fits."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from fitd.fitting.plan import Plan
+from fitd.fitting.residuals.operands import stacked, weighted
+from fitd.fitting.residuals.scatter import padded_with, point_counts, weighted_data
+from fitd.fitting.residuals.stages import row_sums
+from fitd.fitting.runs.runner import Runner
+from fitd.solver.solutions import Solutions
+
+# χ² is implausible outside these probabilities. A low one misleads less, so its threshold is the stricter.
+TOO_LARGE, TOO_SMALL = 1e-3, 1 - 1e-6
+
+
+@functools.cache
+def special() -> Any:
+    """SciPy's special functions, which take a while to load."""
+    import scipy.special
+
+    return scipy.special
+
+
+def follows_chi2(plan: Plan) -> bool:
+    """Whether the cost can be held against the χ² distribution."""
+    return plan.absolute_sigma and plan.request.loss == "linear" and all([rows.has_y for rows in plan.rows])
+
+
+@functools.cache
+def _deviance_moments() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The mean and variance of one bin's deviance, over the logarithm of its rate."""
+    rates, counts = np.geomspace(1e-8, 300, 600)[:, None], np.arange(500)
+    functions = special()
+    chances = np.exp(functions.xlogy(counts, rates) - rates - functions.gammaln(counts + 1))
+    deviances = 2 * (rates - counts + functions.xlogy(counts, counts / rates))
+    means = (chances * deviances).sum(axis=1)
+    return np.log(rates[:, 0]), means, (chances * deviances**2).sum(axis=1) - means**2
+
+
+def _matched_chi2(runner: Runner, found: Solutions) -> tuple[np.ndarray, np.ndarray]:
+    """With few counts a bin's deviance is not χ²(1), so a scaled χ² is matched to the sum's mean and variance."""
+    plan = runner.problem.plan
+    counts, (grid, *moments) = point_counts(plan), _deviance_moments()
+    rates = runner.residuals_at(found.p)[:, : plan.n_points] + weighted_data(plan)
+    nearest = np.log(np.fmax(rates, 1e-300, out=rates), out=rates)
+    nearest *= 1 / (grid[1] - grid[0])
+    nearest += 0.5 - grid[0] / (grid[1] - grid[0])
+    places, share = nearest.astype(np.intp), np.minimum(found.dof / counts, 1.0)
+    mean, variance = (share * row_sums(padded_with(0.0, each.take(places, mode="clip"), counts)) for each in moments)
+    return 2 * mean**2 / variance, found.cost * 2 * mean / variance
+
+
+def chi2_probability(runner: Runner, found: Solutions) -> np.ndarray:
+    """Of a larger χ². In a batch, it is one half wherever it is plainly plausible."""
+    is_counts = runner.problem.plan.request.estimator == "poisson"
+    dof, chi2 = _matched_chi2(runner, found) if is_counts else (found.dof, found.cost)
+    if runner.alone:
+        return special().chdtrc(dof, chi2) if found.dof[0] > 0 else np.full(1, np.nan)  # type: ignore[no-any-return]
+    probability = np.where(found.dof > 0, 0.5, np.nan)
+    unusual = ((chi2 - dof) ** 2 > 12 * dof) | (4 * chi2 < dof)
+    unusual &= found.dof > 0
+    probability[unusual] = special().chdtrc(dof[unusual], chi2[unusual])
+    return probability
+
+
+def r_squared_by_part(runner: Runner, found: Solutions) -> np.ndarray:
+    """1 − RSS/TSS, weighted. Each data set, and each part of complex data, varies about its own mean."""
+    plan, variation = runner.problem.plan, np.zeros(1)
+    for rows in plan.rows:
+        for part in (1, 1j)[: 1 + rows.is_complex]:
+            ones = stacked(np.full((1, rows.size), part, rows.y.dtype), rows)
+            level, y = weighted(ones, rows), weighted(stacked(rows.y, rows) * ones, rows)
+            mean = row_sums(level * y) / row_sums(level * level)
+            variation = variation + row_sums((y - mean[:, None] * level) ** 2)
+    squares = found.cost
+    if plan.values.priors or plan.cost_kind != "linear":
+        squares = row_sums(padded_with(0.0, runner.residuals_at(found.p), point_counts(plan)) ** 2)
+    return np.where(variation > 0, 1 - squares / variation, np.nan)

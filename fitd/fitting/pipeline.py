@@ -1,0 +1,82 @@
+"""Start, solve, check and result: the steps after the plan, for one fit and for many alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from fitd.fitting.check import Checked, check
+from fitd.fitting.plan import Plan, make_plan
+from fitd.fitting.residuals.functions import FunctionEvaluator
+from fitd.fitting.residuals.problem import Problem
+from fitd.fitting.residuals.stages import STAGES
+from fitd.fitting.result.single import fit_record
+from fitd.fitting.result.wording import warning
+from fitd.fitting.runs.runner import Monitor, Runner, log
+from fitd.fitting.solve import Solved, solve
+from fitd.fitting.start.guessing import starts_of
+from fitd.fitting.start.refusal import refusal_of_start
+from fitd.models.guessing.features import FEATURES
+from fitd.solver.workspace import SOLVER
+from fitd.values.codes import Doubt, Stop
+from fitd.values.record import FitRecord, FitWarning
+
+_UNITS = SOLVER, STAGES, FEATURES
+
+
+def is_compiled() -> bool:
+    return all(unit.is_compiled() for unit in _UNITS)
+
+
+def warm_up(say: Callable[[str], None]) -> None:
+    """Load the machine code, compiling it if need be, so that the first fit is as quick as the next."""
+    import scipy.special  # noqa: F401
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda unit: unit.load(say), _UNITS))
+
+
+def steps(runner: Runner, with_covariance: bool, chain: bool = False) -> tuple[Solved, Checked]:
+    """The caller silences numpy's warnings: a fit that fails has NaN for its numbers."""
+    solved = solve(runner, starts_of(runner), chain)
+    if runner.alone and solved.found.stop[0] == Stop.NOT_FINITE:
+        raise refusal_of_start(runner.problem.plan, solved.found.p[0])
+    return solved, check(solved, with_covariance)
+
+
+def sized(plan: Plan) -> Plan:
+    """Call each function that returns residuals once, to learn their number."""
+    plan.side_calls[0], zeros = 0, {}
+    for number, rows in enumerate(plan.rows):
+        if not rows.size:
+            with np.errstate(all="ignore"):
+                residuals = FunctionEvaluator(plan, plan.bindings[number], rows).raw(plan.values.start[0])
+            zeros[number] = np.zeros(residuals.shape, complex if residuals.dtype.kind == "c" else float)
+    if zeros:
+        plan = make_plan(plan.request, plan.registry, plan.limits, zeros)
+        plan.side_calls[0] = len(zeros)
+    return plan
+
+
+def _resume(runner: Runner, checkpoint: bytes) -> list[FitWarning]:
+    try:
+        runner.resume(checkpoint)
+    except (ValueError, KeyError) as error:
+        log.warning("the checkpoint is damaged, so the fit starts again: %s", error)
+        return [warning(Doubt.CHECKPOINT_DAMAGED, f"the fit started again, as its checkpoint was damaged: {error}")]
+    return []
+
+
+@np.errstate(all="ignore")
+def run(plan: Plan, monitor: Monitor | None = None, checkpoint: bytes | None = None) -> FitRecord:
+    """One fit. `monitor(runner)` is called about every 50 ms; it returns True to stop at the best point, or raises."""
+    runner = Runner(Problem(sized(plan)), monitor, alone=True)
+    notes = [] if checkpoint is None else _resume(runner, checkpoint)
+    solved, checked = steps(runner, with_covariance=True)
+    record = fit_record(solved, checked, checked.found.verdict(), notes)
+    runner.problem.workspace.give_back()
+    if plan.gavin and plan.verbosity:
+        log.info("%s", record.message)
+    return record

@@ -1,0 +1,183 @@
+"""A data set's numbers, checked and cut to the points that are fitted, for any number of fits."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fitd.fitting.plan.binding import Binding
+from fitd.fitting.plan.faults import Faults
+from fitd.fitting.plan.layout import Layout
+from fitd.fitting.plan.ranges import within_ranges
+from fitd.fitting.plan.shapes import align, field_of, flat
+from fitd.fitting.plan.weights import check_counts, check_magnitude, check_positive, whitening
+from fitd.values.request import DataSet, FitRequest
+
+UNWEIGHTED = np.ones((1, 1))
+
+
+@dataclass(slots=True)
+class Rows:
+    """The points of one data set that are fitted. Arrays are fits by points, and a single row serves all fits."""
+
+    layout: Layout
+    columns: dict[str, np.ndarray]
+    y: np.ndarray
+    root_weight: np.ndarray = dataclasses.field(default_factory=UNWEIGHTED.view)  # 1/σ; complex if the parts differ
+    index: np.ndarray | None = None  # where in the layout each point came from; None: all of them, in their order
+    counts: np.ndarray | None = None  # of each fit's points, if they differ; after them y and the weights are 0
+    omitted: np.ndarray | None = None  # for NaN, among the layout's points
+    whitening: np.ndarray | None = None  # the Cholesky factor of the data's covariance
+    has_sigma: bool = False
+    has_y: bool = True
+
+    @classmethod
+    def spanning(cls, binding: Binding, inputs: dict[str, np.ndarray], shape: tuple[int, ...], kind: Any) -> Rows:
+        """Every point of `shape`, without data: there the residuals are the model's values."""
+        names = {name for name in binding.used_inputs if name in binding.variables or inputs[name].size > 1}
+        names |= {name for name in binding.variables if inputs[name].shape == shape}
+        columns = {name: flat(align(inputs[name], shape, name, False), shape)[None] for name in names}
+        y = np.zeros((1, math.prod(shape)), kind)
+        return cls(Layout(shape, inputs, columns, y, "", None), columns, y)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.layout.shape
+
+    @property
+    def inputs(self) -> dict[str, np.ndarray]:
+        return self.layout.inputs
+
+    @property
+    def size(self) -> int:
+        """The most points of a fit."""
+        return self.y.shape[1]
+
+    @property
+    def is_complex(self) -> bool:
+        return self.y.dtype.kind == "c"
+
+    @property
+    def n_residuals(self) -> int:
+        return self.y.shape[1] * (1 + (self.y.dtype.kind == "c"))
+
+    @property
+    def complex_inputs(self) -> tuple[str, ...]:
+        return tuple([name for name, values in self.layout.inputs.items() if values.dtype.kind == "c"])
+
+    @property
+    def places(self) -> np.ndarray:
+        """`index`, spelled out."""
+        return np.arange(self.size)[None] if self.index is None else self.index
+
+    @property
+    def present(self) -> Any:
+        """True at each fit's points."""
+        return True if self.counts is None else np.arange(self.size) < self.counts[:, None]
+
+    def source_rows(self, positions: np.ndarray) -> list[int]:
+        """Of the first fit."""
+        return sorted(self.places[0, positions].tolist())
+
+    def kept(self, keep: np.ndarray) -> Rows:
+        """With only some of each fit's points, moved to the front."""
+        keep = keep & self.present
+        if (keep == keep[0]).all():
+            return self if keep.all() else self._with(lambda values: values[:, keep[0]], None)
+        counts = np.count_nonzero(keep, axis=1)
+        front = np.arange(counts.max()) < counts[:, None]
+
+        def packed(values: np.ndarray) -> np.ndarray:
+            found = np.zeros(front.shape, values.dtype)
+            found[front] = np.broadcast_to(values, keep.shape)[keep]
+            return found
+
+        return self._with(packed, counts)
+
+    def sorted_by(self, name: str) -> Rows:
+        """The answer then owes nothing to the points' order, and neighbours can be compared."""
+        x = self.columns[name] if self.counts is None else np.where(self.present, self.columns[name], np.inf)
+        if x.dtype.kind == "c" or not np.count_nonzero(x[:, 1:] < x[:, :-1]):
+            return self
+        order = np.argsort(x, axis=1, kind="stable")
+        if len(order) == 1:
+            return self._with(lambda values: values[:, order[0]], self.counts)
+        return self._with(lambda values: np.take_along_axis(values, order, axis=1), self.counts)
+
+    def _with(self, choose: Any, counts: np.ndarray | None) -> Rows:
+        is_uniform = self.root_weight.shape[1] == 1 and counts is None
+        return dataclasses.replace(
+            self,
+            columns={name: choose(values) for name, values in self.columns.items()},
+            y=choose(self.y),
+            root_weight=self.root_weight if is_uniform else choose(self.root_weight),
+            index=choose(self.places),
+            counts=counts,
+        )
+
+
+def _missing(field: str, values: np.ndarray, keep: Any, request: FitRequest, faults: Faults) -> Any:
+    """The points to leave out for NaN."""
+    if abs(np.vdot(values, values)) < math.inf:  # quick: a sum of squares is finite only if its terms are
+        return False
+    argument, empty = field.split("[")[0], np.isnan(values) & keep
+    faults.at_points(np.isinf(values) & keep, argument, f"{field} is infinite in {{rows}}")
+    if request.nan_policy == "raise":
+        faults.at_points(empty, argument, f'{field} is NaN in {{rows}}; to leave such rows out, use nan_policy="omit"')
+    return empty
+
+
+def _check_steps(x: np.ndarray, faults: Faults) -> None:
+    message = "x must rise in equal steps for a convolution with the response"
+    with np.errstate(all="ignore"):
+        step = (x[:, -1:] - x[:, :1]) / (x.shape[1] - 1)
+        even = abs(x - x[:, :1] - step * np.arange(x.shape[1])) <= 0.05 * abs(
+            step
+        )  # x is often printed with few digits
+    faults.at_points(~even, "x", message + "; it is off in {rows}")
+    faults.unless(x.dtype.kind != "c" and step[:, 0] > 0, "x", lambda: message)
+
+
+def _root_weight(field: str, spread: np.ndarray) -> np.ndarray:
+    root = np.sqrt if field == "weight" else np.reciprocal
+    with np.errstate(all="ignore"):  # at points that are left out
+        return root(spread.real) + 1j * root(spread.imag) if spread.dtype.kind == "c" else root(spread)  # type: ignore[no-any-return]
+
+
+def make_rows(layout: Layout, data: DataSet, binding: Binding, request: FitRequest, faults: Faults) -> Rows:
+    y, columns, field, spread = layout.y, layout.columns, layout.spread_field, layout.spread
+    rows = Rows(layout, columns, y, UNWEIGHTED, has_y=data.y is not None)
+    if not y.size:
+        rows.has_sigma = data.sigma is not None
+        return rows
+    if data.response is not None:
+        _check_steps(columns[binding.variables[0]], faults)
+    keep = within_ranges(data, layout, faults) if data.include or data.exclude else True
+    missing = _missing("y", y, keep, request, faults)
+    for name, values in columns.items():
+        missing = missing | _missing(field_of(name, data), values, keep, request, faults)
+    if spread is not None and spread.shape[1] > 1:
+        missing = missing | _missing(field, spread, keep, request, faults)
+    if missing is not False and missing.any():
+        rows.omitted, keep = missing, keep & ~missing
+    if spread is not None:
+        keep = check_positive(spread, field, keep, faults)
+        rows.root_weight = _root_weight(field, spread)
+    if request.estimator == "poisson":
+        check_counts(y, keep, faults)
+    if keep is not True:
+        faults.unless(keep.any(axis=1), "y", lambda: "y: no row is left to fit")
+        rows = rows.kept(keep)
+    if field == "data_covariance":
+        rows.whitening = whitening(data.data_covariance, y.shape[1], rows.places[0])  # type: ignore[arg-type]
+    elif len(binding.variables) == 1 == len(layout.shape) and binding.variables[0] in columns:
+        rows = rows.sorted_by(binding.variables[0])
+    rows.has_sigma = request.estimator == "poisson" or bool(field)
+    if field == "weight":  # uniform weights mean that σ is unknown
+        rows.has_sigma = bool(np.any((rows.root_weight != rows.root_weight[:, :1]) & rows.present))
+    check_magnitude(rows.y, None if spread is None else rows.root_weight, faults)
+    return rows

@@ -1,0 +1,58 @@
+"""A batch's plan with formulas in place of its Python functions, where tracing gives them."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from fitd.errors import FitdError
+from fitd.fitting.plan import Plan, plan_of
+from fitd.fitting.plan.batch import BatchPlan
+from fitd.fitting.plan.binding import Part, input_symbol
+from fitd.fitting.plan.faults import REFUSE
+from fitd.fitting.plan.functions import caller
+from fitd.fitting.plan.layout import lay_out
+from fitd.fitting.plan.rows import make_rows
+from fitd.formulas.expression import Expr, call, substitute, symbol
+from fitd.formulas.tracing import Untraceable, trace
+
+
+def _traced_part(plan: Plan, part: Part, constants: dict[str, np.ndarray]) -> Expr:
+    """An input that stacks several variables goes in as its rows, which are added to `constants`."""
+    rows, arguments = plan.rows[0], list[Any]()
+    for own in part.arguments:
+        if own in part.names:
+            arguments.append(symbol(part.names[own]))
+        elif (values := rows.inputs[name := part.inputs[own]]).ndim > 1 and values.shape[1:] == rows.shape:
+            constants |= {f"{name}[{place}]": row for place, row in enumerate(values)}
+            arguments.append(tuple(symbol(input_symbol(f"{name}[{place}]")) for place in range(len(values))))
+        else:
+            arguments.append(symbol(input_symbol(name)))
+    function, names = part.model.function, part.arguments
+    return trace(function, lambda safe, values: caller(safe, names, function)(values), arguments)
+
+
+def traced(plan: BatchPlan) -> BatchPlan | None:
+    template, constants = plan.template, dict[str, np.ndarray]()
+    (binding,), (data,) = template.bindings, template.request.data
+    try:
+        formulas = {part.symbol: _traced_part(template, part, constants) for part in binding.functions}
+        if data.response is not None:  # all that a function gives is convolved, its constant terms too
+            formulas = {name: _varying(expr, binding.variables[0]) for name, expr in formulas.items()}
+        binding = dataclasses.replace(binding, expr=substitute(binding.expr, formulas), is_traced=True)
+        data = dataclasses.replace(data, constants=data.constants | constants)
+        request = dataclasses.replace(template.request, data=(data,))
+        layout = lay_out(data, binding, request, template.limits, None)
+        rows = make_rows(layout, dataclasses.replace(data, include=(), exclude=()), binding, request, REFUSE)
+        new = plan_of(request, template.registry, template.limits, (binding,), (rows,), REFUSE)
+    except (Untraceable, FitdError):
+        return None
+    return dataclasses.replace(plan, template=new)
+
+
+def _varying(expr: Expr, variable: str) -> Expr:
+    """The same values, as one term that depends on x."""
+    x = symbol(input_symbol(variable))
+    return call("where", call("==", x, x), expr, 0.0)

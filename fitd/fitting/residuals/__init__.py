@@ -1,0 +1,1 @@
+"""What makes residuals of a plan: stages that the compiled loop calls."""

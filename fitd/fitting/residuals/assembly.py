@@ -1,0 +1,136 @@
+"""Residuals in segments, for all that one kernel cannot give: data sets, functions, responses, covariances, priors."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fitd.fitting.plan import Plan
+from fitd.fitting.plan.binding import Binding, input_symbol
+from fitd.fitting.plan.rows import Rows
+from fitd.fitting.residuals.functions import FunctionEvaluator
+from fitd.fitting.residuals.losses import OBSERVED, SCALE, WEIGHT, loss_rows
+from fitd.fitting.residuals.operands import operands, real_form, root_weights, stacked
+from fitd.fitting.residuals.response import STEP, bin_widths, lags_of, response_stage, signal_and_background
+from fitd.fitting.residuals.structs import Order, Segment, Stages
+from fitd.fitting.residuals.terms import Terms
+from fitd.formulas.expression import Expr, substitute, symbol
+from fitd.native.layout import LANES, c_type
+from fitd.solver.structs import EPSILON
+
+_LEADING = OBSERVED, WEIGHT, "#model", "#raw"  # the rows of the data before a segment's own
+_PLACE = "#place"
+
+
+def prior_terms(plan: Plan) -> list[Expr]:
+    return [plan.parameters.tied.get(name, symbol(name)) for name, *_ in plan.values.priors]
+
+
+def prior_data(plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+    """Their means and weights."""
+    priors = plan.values.priors
+    return np.array([[mean for _, mean, _ in priors]]), np.array([[1 / sigma for *_, sigma in priors]])
+
+
+class Assembly:
+    """The residuals of all data sets in turn, and then one for each formula in `tail`.
+
+    The solver's vector is the plan's and then `constants`: a robust loss's scale, and each fit's width of a bin.
+    """
+
+    def __init__(
+        self, plan: Plan, kind: str, tail: Sequence[Expr], wanted: Mapping[Order, tuple[str, ...]], for_solver: bool
+    ) -> None:
+        self._plan, self._for_solver = plan, for_solver
+        self.constants: dict[str, Any] = {SCALE: 1.0}
+        if plan.request.data[0].response is not None and len(widths := bin_widths(plan.bindings[0], plan.rows[0])) > 1:
+            self.constants[STEP] = widths
+        vector = (*plan.parameters.vector, *self.constants)
+        self.terms, self.evaluators = Terms(vector, wanted), list[FunctionEvaluator]()
+        self._n_slopes = max(map(len, wanted.values()))
+        self._segments = (c_type(Segment) * (len(plan.rows) + len(tail)))()
+        self._columns = [self._describe(number) for number in range(len(plan.rows))]
+        for segment, expr in zip(self._segments[len(plan.rows) :], tail, strict=True):
+            segment.size, segment.term = 1, self.terms.of_formula(expr, {}, _LEADING)
+        self.stages = stages = c_type(Stages)()
+        stages.segments, stages.n_segments, stages.n_tail = (
+            ctypes.addressof(self._segments),
+            len(self._segments),
+            len(tail),
+        )
+        stages.most = sum(segment.size for segment in self._segments)
+        stages.n_free, stages.n_linear = (len(wanted.get(order, ())) for order in (Order.JACOBIAN, Order.BASIS))
+        stages.scratch = self.terms.scratch(self._n_slopes + 1, max(segment.size for segment in self._segments))
+        if kind != "linear":
+            stages.loss = self.terms.source(
+                tuple(loss_rows(kind, symbol("#raw"), symbol("#model"))[1:]), vector, _LEADING
+            )
+
+    @property
+    def precision(self) -> float:
+        """The relative rounding of the models' values, as far as they have been called."""
+        return max([EPSILON, *(evaluator.precision for evaluator in self.evaluators)])
+
+    def data(self) -> list[np.ndarray | None]:
+        """The rows of `Problem.data` without the tail, each for every fit or for all. None for scratch."""
+        all_rows, height = self._plan.rows, max(map(len, self._columns))
+        tables = [
+            [stacked(rows.y, rows), root_weights(rows), *columns, *[np.zeros((1, 1))] * (height - len(columns))]
+            for rows, columns in zip(all_rows, self._columns, strict=True)
+        ]
+        joined = tables[0]
+        if len(tables) > 1:
+            joined = [
+                np.hstack(
+                    [np.broadcast_to(part, (1, rows.n_residuals)) for part, rows in zip(parts, all_rows, strict=True)]
+                )
+                for parts in zip(*tables, strict=True)
+            ]
+        return [*joined[:2], None, None, *joined[2:]]
+
+    def _functions(self, binding: Binding, several: list[Rows]) -> Any:
+        self.evaluators += (own := [FunctionEvaluator(self._plan, binding, rows, self._for_solver) for rows in several])
+        return self.terms.of_functions(own)
+
+    def _formula(self, binding: Binding, rows: Rows) -> Expr:
+        return real_form(self._plan.parameters.model(binding, rows.complex_inputs), rows.is_complex)
+
+    def _describe(self, number: int) -> list[np.ndarray]:
+        """Fill in a data set's segment, and give its columns."""
+        plan, segment = self._plan, self._segments[number]
+        binding, rows, samples = plan.bindings[number], plan.rows[number], plan.request.data[number].response
+        segment.size, columns = rows.n_residuals, {}
+        if rows.whitening is not None:
+            segment.whitening, segment.n_whitened = self.terms.matrix(rows.whitening), rows.size
+        if samples is not None:
+            signal, binding = signal_and_background(binding)
+            segment.response = self._response(signal, rows, samples)
+            columns[_PLACE] = stacked(rows.places + (1j * (rows.places + len(samples)) if rows.is_complex else 0), rows)
+        if binding.functions:
+            segment.term = self._functions(binding, [rows])
+        else:
+            constants, own = operands(binding, rows)
+            columns |= own
+            segment.term = self.terms.of_formula(self._formula(binding, rows), constants, (*_LEADING, *columns))
+        return list(columns.values())
+
+    def _response(self, signal: Binding, rows: Rows, samples: np.ndarray) -> Any:
+        stage = response_stage(samples, 1 + rows.is_complex, self._n_slopes, self.terms)
+        width = bin_widths(signal, rows)[0]
+        shared = {} if STEP in self.constants else {STEP: width}
+        shift = self._plan.parameters.tied.get(signal.shift, symbol(signal.shift))
+        stage.shift = self.terms.of_formula(shift / symbol(STEP), shared, ())
+        if signal.functions:
+            stage.signal = self._functions(signal, lags_of(signal, rows, width))
+            return stage
+        constants, columns = zip(*(operands(signal, lags) for lags in lags_of(signal, rows, 1.0)), strict=True)
+        if columns[0]:
+            table = np.vstack([np.hstack([each[name] for each in columns]) for name in columns[0]])
+            stage.lags = self.terms.matrix(np.pad(table, ((0, 1), (0, LANES)), "edge"))
+        x = input_symbol(signal.variables[0])
+        expr = substitute(self._formula(signal, rows), {x: symbol(STEP) * symbol(x)})
+        stage.signal = self.terms.of_formula(expr, constants[0] | shared, tuple(columns[0]))
+        return stage

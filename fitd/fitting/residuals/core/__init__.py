@@ -1,0 +1,1 @@
+"""The stages, in the part of Python that numba compiles."""

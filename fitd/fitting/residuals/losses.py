@@ -1,0 +1,34 @@
+"""Poisson likelihood and robust losses, as reweighted least squares."""
+
+from __future__ import annotations
+
+import math
+
+from fitd.formulas.expression import Expr, call, number, symbol
+
+OBSERVED, WEIGHT, SCALE = "#y", "#w", "#scale"
+
+
+def loss_rows(kind: str, raw: Expr, model: Expr) -> list[Expr]:
+    """The rows RAW, WORKING, ROW_FACTOR and ROW_COST of `fitd.solver.structs`, for a weighted residual `raw`."""
+    if kind == "linear":
+        return [raw]
+    zero = number(0.0)
+    if kind == "poisson":  # Fisher scoring on the deviance; a weight is 0 or 1
+        y, weight = symbol(OBSERVED), symbol(WEIGHT)
+        factor = call("where", call(">", model, number(1e-300)), weight / call("sqrt", model), zero)
+        empty = call("where", call("<", model, zero), number(math.inf), model)
+        deviance = call("where", call(">", y, zero), model - y + y * call("log", y / model), empty)
+        return [raw, factor * raw, factor, call("where", weight, 2 * deviance, zero)]
+    scale = symbol(SCALE)
+    size = call("abs", raw / scale)
+    if kind == "huber":  # the costs are SciPy's scale²·ρ(size²), and each slope is ρ′
+        slope = 1 / call("max", size, number(1.0))
+        cost = call("where", call(">", size, number(1.0)), 2 * size - 1, size * size)
+    elif kind == "soft_l1":
+        root = call("sqrt", 1 + size * size)
+        slope, cost = 1 / root, 2 * size * size / (root + 1)
+    else:
+        slope, cost = 1 / (1 + size * size), call("log1p", size * size)
+    factor = call("sqrt", slope)
+    return [raw, factor * raw, factor, scale * scale * cost]

@@ -1,0 +1,1 @@
+"""Solutions in the user's terms."""

@@ -1,0 +1,1 @@
+"""Runs of the solver, which can be watched, saved and stopped."""

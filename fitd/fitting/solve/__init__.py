@@ -1,0 +1,84 @@
+"""From each fit's start to its minimum: one run of the solver, and those that a loss, priors, a search or ties add."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fitd.fitting.residuals.problem import Problem
+from fitd.fitting.runs.runner import Runner
+from fitd.fitting.solve.errors import weigh_priors, with_scaled_errors
+from fitd.fitting.solve.robust import first_scale, settle_scale
+from fitd.fitting.solve.search import Searched, search
+from fitd.fitting.solve.separable import separated
+from fitd.fitting.solve.ties import hold_ties
+from fitd.solver.presets import Ladder, gavin_ladder, ladder_for
+from fitd.solver.solutions import Solutions
+
+
+@dataclass(slots=True)
+class Solved:
+    found: Solutions
+    first: Solutions  # of the first run, which a chain hands on
+    runners: list[Runner]  # that have made the runs; the last one's problem is that of `found`
+    searched: Searched | None = None
+    held: Any = None  # by fit, the ties that are on a bound
+
+    @property
+    def counts(self) -> np.ndarray:
+        return sum([runner.counts for runner in self.runners[1:]], self.runners[0].counts)  # type: ignore[no-any-return]
+
+
+def ladder_of(problem: Problem) -> Ladder:
+    plan = problem.plan
+    if plan.gavin:
+        data = plan.request.data[0]
+        return gavin_ladder(plan.gavin, plan.rows[0].has_sigma or data.weight is not None)
+    return ladder_for(plan.request.options, plan.n_parameters, problem.has_derivatives)
+
+
+def solve(runner: Runner, start: np.ndarray, chain: bool = False) -> Solved:
+    """In a chain, a fit's first run starts where the last converged one ended."""
+    problem, plan = runner.problem, runner.problem.plan
+    ladder, is_robust = ladder_of(problem), plan.request.loss != "linear"
+    starts = problem.vectors(start, first_scale(plan) if is_robust else 1.0)
+    problem.workspace.batch.chain, problem.workspace.batch.carried = chain, False
+    found = first = runner.solve(ladder, starts)
+    problem.workspace.batch.chain = False
+    if not problem.has_derivatives:
+        found = separated(runner, ladder, starts, found)
+    if is_robust:
+        found = settle_scale(runner, ladder, found, np.arange(len(found)))
+    if plan.values.priors and not plan.absolute_sigma:
+        found = weigh_priors(runner, ladder, found)
+    solved = Solved(found, first, [runner])
+    if plan.request.options.search:
+        solved.searched = search(runner, ladder, starts, found)
+        solved.found = solved.searched.best
+        if is_robust:
+            solved.found = settle_scale(runner, ladder, solved.found, np.arange(len(found)))
+    return _concluded(solved, ladder, starts)
+
+
+def stand_at(runner: Runner, scale: float, held: Collection[str]) -> Solutions:
+    """The solution of a finished fit, whose plan starts at its result and allows no steps."""
+    plan, ladder = runner.problem.plan, ladder_of(runner.problem)
+    starts = runner.problem.vectors(plan.values.start, scale if plan.request.loss != "linear" else 1.0)
+    found = runner.solve(ladder, starts)
+    if plan.values.priors and not plan.absolute_sigma:
+        found = weigh_priors(runner, ladder, found)
+    return _concluded(Solved(found, found, [runner]), ladder, starts, held).found
+
+
+def _concluded(solved: Solved, ladder: Ladder, starts: np.ndarray, on_bound: Collection[str] = ()) -> Solved:
+    (runner,) = solved.runners
+    plan = runner.problem.plan
+    if plan.values.bounds_of_tied and (held := hold_ties(runner, ladder, starts, solved.found, on_bound)):
+        solved.found, solved.held = held.found, held.on_bound
+        solved.runners.append(held.runner)
+    if not plan.absolute_sigma and (plan.request.loss != "linear" or plan.values.priors):
+        solved.found = with_scaled_errors(runner, solved.found)
+    return solved

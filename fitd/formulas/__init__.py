@@ -1,0 +1,1 @@
+"""Formulas: parsing, derivatives, tracing and machine code."""

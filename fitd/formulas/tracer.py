@@ -1,0 +1,144 @@
+"""Stands in for a number or an array while a function runs, and writes down the arithmetic that it meets."""
+
+from __future__ import annotations
+
+import functools
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fitd.formulas.expression import Expr, call, number
+from fitd.formulas.functions import CONDITIONS, SPELLINGS
+
+
+class Untraceable(Exception):
+    """The function does what no formula can."""
+
+
+def expr_of(value: Any) -> Expr:
+    if isinstance(value, Tracer):
+        return value.expr
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, numbers.Complex | np.bool_):
+        return number(value)  # type: ignore[arg-type]
+    raise Untraceable(f"a {type(value).__name__} is no number")
+
+
+def _applied(formula: str | Callable[..., Expr]) -> Callable[..., Tracer]:
+    build = functools.partial(call, formula) if isinstance(formula, str) else formula
+    return lambda *operands: Tracer(build(*map(expr_of, operands)))
+
+
+def _reflected(op: str) -> Callable[..., Tracer]:
+    return lambda self, other: _applied(op)(other, self)
+
+
+def _of_conditions(formula: Callable[..., Expr]) -> Callable[..., Expr]:
+    def checked(*operands: Expr) -> Expr:
+        if not all(each.op in CONDITIONS or each.value in (0, 1) for each in operands):
+            raise Untraceable("bits of numbers")
+        return formula(*operands)
+
+    return checked
+
+
+def _of_numbers(op: str) -> Callable[[Expr, Expr], Expr]:
+    def checked(a: Expr, b: Expr) -> Expr:
+        if a.op in CONDITIONS and b.op in CONDITIONS:  # for numpy, True + True is True
+            raise Untraceable("a sum of truths")
+        return call(op, a, b)
+
+    return checked
+
+
+def _voigt(x: Expr, sigma: Expr, gamma: Expr) -> Expr:
+    return call("real", call("wofz", (x + 1j * gamma) / (sigma * math.sqrt(2)))) / (sigma * math.sqrt(2 * math.pi))
+
+
+def _clip(x: Any, low: Any = None, high: Any = None) -> Any:
+    x = x if low is None else FUNCTIONS["maximum"](x, low)
+    return x if high is None else FUNCTIONS["minimum"](x, high)
+
+
+def _polyval(coefficients: Any, x: Any) -> Any:
+    return functools.reduce(lambda total, coefficient: total * x + coefficient, coefficients, 0 * x)
+
+
+def _same(value: Any, dtype: Any = None) -> Any:
+    if dtype not in (None, np.float64, to_float):
+        raise Untraceable("another type of number")
+    return value if isinstance(value, Tracer | tuple) else tuple(value) if isinstance(value, list) else value
+
+
+def to_float(value: Any) -> Any:
+    """In place of `float`."""
+    return value if isinstance(value, Tracer) else float(value)
+
+
+def _filled(like: Any, value: Any, dtype: Any = None) -> Tracer:
+    return Tracer(expr_of(_same(value, dtype)))
+
+
+_FORMULAS: dict[str, str | Callable[..., Expr]] = {
+    **{name: name for name in SPELLINGS if name not in ("min", "max", "ln")},
+    **{"add": _of_numbers("+"), "subtract": "-", "multiply": "*", "divide": "/", "true_divide": "/", "negative": "neg"},
+    **{"power": "pow", "float_power": "pow", "absolute": "abs", "fabs": "abs", "conjugate": "conj"},
+    **{"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">=", "equal": "==", "not_equal": "!="},
+    **{"logical_and": "and", "logical_or": "or", "logical_not": lambda x: call("==", x, 0)},
+    "bitwise_and": _of_conditions(functools.partial(call, "and")),
+    "bitwise_or": _of_conditions(functools.partial(call, "or")),
+    "invert": _of_conditions(lambda x: call("==", x, 0)),
+    "positive": lambda x: x,
+    "square": lambda x: x * x,
+    "reciprocal": lambda x: 1 / x,
+    "exp2": lambda x: 2**x,
+    "sinc": lambda x: call("sinc", math.pi * x),
+    **dict.fromkeys(("deg2rad", "radians"), lambda x: x * (math.pi / 180)),
+    **dict.fromkeys(("rad2deg", "degrees"), lambda x: x * (180 / math.pi)),
+    "expit": lambda x: 1 / (1 + call("exp", -x)),
+    "ndtr": lambda x: call("erfc", -x / math.sqrt(2)) / 2,
+    "voigt_profile": _voigt,
+}
+# By the names that numpy, scipy.special and math have for them.
+FUNCTIONS: dict[str, Callable[..., Any]] = {name: _applied(formula) for name, formula in _FORMULAS.items()}
+FUNCTIONS |= dict.fromkeys(("asarray", "asanyarray", "array", "atleast_1d", "copy", "ravel"), _same)
+FUNCTIONS |= {"clip": _clip, "polyval": _polyval, "full_like": _filled}
+FUNCTIONS |= {
+    "zeros_like": lambda like, dtype=None: _filled(like, 0, dtype),
+    "ones_like": lambda like, dtype=None: _filled(like, 1, dtype),
+}
+
+
+def _refuse(what: str) -> Callable[..., Any]:
+    def refuse(*_: Any) -> None:
+        raise Untraceable(what)
+
+    return refuse
+
+
+class Tracer:
+    """It has no value, so nothing can branch on it, and no length, so every operation is point by point."""
+
+    __slots__ = ("expr",)
+    __array_ufunc__ = None  # a numpy number on the left defers to these operators
+
+    def __init__(self, expr: Expr) -> None:
+        self.expr = expr
+
+    __add__, __sub__, __mul__ = FUNCTIONS["add"], _applied("-"), _applied("*")
+    __radd__, __rsub__, __rmul__ = _reflected("+"), _reflected("-"), _reflected("*")
+    __truediv__, __rtruediv__, __pow__, __rpow__ = _applied("/"), _reflected("/"), _applied("pow"), _reflected("pow")
+    __neg__, __pos__, __abs__, __invert__ = _applied("neg"), _same, _applied("abs"), FUNCTIONS["invert"]
+    __lt__, __le__, __gt__, __ge__ = _applied("<"), _applied("<="), _applied(">"), _applied(">=")
+    __eq__, __ne__ = _applied("=="), _applied("!=")  # type: ignore[assignment]
+    __and__, __or__ = FUNCTIONS["bitwise_and"], FUNCTIONS["bitwise_or"]
+    __bool__, __len__, __hash__ = _refuse("a branch on a value"), _refuse("a length"), _refuse("a key")
+    __array__, __getitem__, __getattr__ = _refuse("an array"), _refuse("an index"), _refuse("an attribute")
+    real, imag = property(_applied("real")), property(_applied("imag"))
+    conj = conjugate = _applied("conj")
+    astype = copy = ravel = flatten = _same
+    clip = _clip

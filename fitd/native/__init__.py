@@ -1,0 +1,1 @@
+"""Machine code: how it is declared, compiled, cached and loaded."""

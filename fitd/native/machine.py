@@ -1,0 +1,124 @@
+"""LLVM text to machine code for this processor, cached on disk by content and loaded into this process."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import os
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+from llvmlite.binding.newpassmanagers import NewPassManager
+
+_KEPT_KERNELS = 5_000
+_DIGEST = 32
+_lock = threading.RLock()
+
+
+def cache_dir() -> Path:
+    """Where machine code is kept. It is run, so only its owner may write there."""
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    folder = Path(os.environ.get("FITD_CACHE_DIR") or home / "fitd")
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError:  # a read-only home
+        folder = Path(tempfile.gettempdir()) / f"fitd-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.stat()
+    if status.st_uid not in (os.getuid(), 0):
+        raise PermissionError(f"the cache {folder} belongs to another user; set FITD_CACHE_DIR to a folder of your own")
+    if status.st_mode & 0o077 and status.st_uid == os.getuid():
+        with contextlib.suppress(OSError):
+            folder.chmod(0o700)
+    return folder
+
+
+@functools.cache
+def _processor() -> tuple[str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    if os.environ.get("FITD_CPU"):  # hosts that name the same processor share code, and so every bit of a result
+        return os.environ["FITD_CPU"], ""
+    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
+def _machine() -> Any:
+    cpu, features = _processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu=cpu, features=features, opt=3, jit=True)
+
+
+def cache_path(kind: str, content: bytes) -> Path:
+    key = hashlib.sha256(repr((_processor(), llvmlite.__version__)).encode() + content).hexdigest()
+    return cache_dir() / f"{kind}-{key[:40]}.o"
+
+
+def read_cached(path: Path) -> bytes | None:
+    """The code at `path`, unless it is missing or damaged."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    return stored[_DIGEST:] if hashlib.sha256(stored[_DIGEST:]).digest() == stored[:_DIGEST] else None
+
+
+def write_cached(path: Path, code: bytes) -> None:
+    """Keep the code if the disk allows; it can always be made again."""
+    with contextlib.suppress(OSError):
+        handle, name = tempfile.mkstemp(dir=path.parent, suffix=".part")
+        try:
+            with os.fdopen(handle, "wb") as file:
+                file.write(hashlib.sha256(code).digest() + code)
+            os.replace(name, path)
+        finally:
+            Path(name).unlink(missing_ok=True)
+        if path.name.startswith("kernel-00"):  # one write in 256 trims the cache
+            by_age = sorted(path.parent.glob("kernel-*.o"), key=lambda kernel: kernel.stat().st_mtime)
+            for kernel in by_age[:-_KEPT_KERNELS]:
+                kernel.unlink(missing_ok=True)
+
+
+def compile_module(module: Any, level: int) -> bytes:
+    """Optimise a parsed module and give its object code."""
+    with _lock:
+        machine = _machine()
+        module.triple = machine.triple
+        module.data_layout = str(machine.target_data)
+        module.verify()
+        tuning = llvm.create_pipeline_tuning_options(speed_level=level)
+        tuning.loop_vectorization = False  # long loops are written in lanes; the rest are too short to gain
+        builder = llvm.create_pass_builder(machine, tuning)
+        passes = builder.getModulePassManager()
+        passes.run(module, builder)
+        NewPassManager._dispose(passes)  # in llvmlite 0.50, `close` finds a base class's empty method and leaks 50 kB
+        passes.detach()
+        return bytes(machine.emit_object(module))
+
+
+class Library:
+    """Loaded code. Its addresses are valid for as long as this object lives."""
+
+    def __init__(self, code: bytes) -> None:
+        with _lock:
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            self._engine.finalize_object()
+
+    @classmethod
+    def from_text(cls, text: str) -> Library:
+        path = cache_path("kernel", text.encode())
+        code = read_cached(path)
+        if code is None:
+            with _lock, llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
+                code = compile_module(module, level=1)
+            write_cached(path, code)
+        return cls(code)
+
+    def address(self, name: str) -> int:
+        with _lock:
+            return int(self._engine.get_function_address(name))

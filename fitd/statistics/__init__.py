@@ -1,1 +1,0 @@
-"""What a solution means: errors, bands, intervals, goodness of fit and warnings."""

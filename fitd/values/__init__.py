@@ -1,0 +1,1 @@
+"""Requests, options, results, codes and limits: plain data."""

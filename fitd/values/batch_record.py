@@ -1,0 +1,174 @@
+"""The record of a batch. Users get it as a `fitd.BatchResult`."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from fitd.values.codes import Doubt, Stop
+from fitd.values.record import FitWarning, correlation_of
+
+_MEANINGS = {
+    Doubt.ON_BOUND: "ended on a bound",
+    Doubt.UNDETERMINED: "the data determine only a combination of parameters",
+    Doubt.NO_EFFECT: "a parameter has no effect on the model here",
+    Doubt.EVAPORATED: "a parameter ran off towards infinity",
+    Doubt.NO_DEGREES_OF_FREEDOM: "there are no degrees of freedom",
+    Doubt.STOPPED_SHORT: "the fit stopped short of a minimum",
+    Doubt.CHI2_IMPLAUSIBLE: "χ² is implausible for the data's errors",
+    Doubt.RESIDUAL_STRUCTURE: "the residuals are not noise: the model misses something",
+    Doubt.NOT_FITTED: "the row could not be fitted; fit it alone for the cause",
+    Doubt.ROWS_OMITTED: "points with NaN were left out",
+    Doubt.SEVERAL_MINIMA: "another minimum fits about as well",
+    Doubt.OUT_OF_BOUNDS: "a tied parameter cannot be brought within its bounds",
+    Doubt.RESPONSE_UNRESOLVED: "the bins are too wide to give the response's shape",
+}
+# The fields that have an entry, or a row, for each fit.
+COLUMNS = (
+    *("values", "errors", "chi2", "dof", "r_squared", "converged", "stop_codes", "warning_bits"),
+    *("parameter_warning_bits", "n_iterations", "n_evaluations", "n_jacobians", "derived_values", "derived_errors"),
+    "covariance",
+)
+
+
+@dataclass(eq=False, repr=False)
+class BatchRecord:
+    """Arrays under the names that a `FitRecord` has, with an entry for each fit. A row that was not fitted is NaN."""
+
+    names: tuple[str, ...]  # the columns of `values` and `errors`
+    derived_names: tuple[str, ...]
+    fixed: tuple[str, ...]
+    errors_scaled: bool
+    values: np.ndarray
+    errors: np.ndarray
+    chi2: np.ndarray
+    dof: np.ndarray
+    r_squared: np.ndarray
+    converged: np.ndarray
+    stop_codes: np.ndarray  # `fitd.values.codes.Stop`
+    warning_bits: np.ndarray  # `fitd.values.codes.Doubt`
+    parameter_warning_bits: np.ndarray
+    n_iterations: np.ndarray
+    n_evaluations: np.ndarray
+    n_jacobians: np.ndarray
+    derived_values: np.ndarray
+    derived_errors: np.ndarray
+    covariance: np.ndarray | None  # on request
+    n_difference_jacobians: int = 0  # these two are totals, for the service's metrics; not stored
+    n_broyden_updates: int = 0
+    estimator: str = "least_squares"
+    loss: str = "linear"
+
+    def _columns(self) -> list[str]:
+        return [name for name in COLUMNS if getattr(self, name) is not None]
+
+    def __len__(self) -> int:
+        return len(self.chi2)
+
+    def __getitem__(self, rows: Any) -> Self:
+        """Some of the fits, by a slice, a mask or their numbers. A slice gives views."""
+        rows = [rows] if isinstance(rows, int | np.integer) else rows
+        return dataclasses.replace(self, **{name: getattr(self, name)[rows] for name in self._columns()})
+
+    def _by_parameter(self, table: np.ndarray) -> dict[str, np.ndarray]:
+        found = {}
+        for place, name in enumerate(self.names):
+            if name.endswith(".real"):
+                found[name[:-5]] = np.ascontiguousarray(table[:, place : place + 2]).view(complex)[:, 0]
+            elif not name.endswith(".imag"):
+                found[name] = table[:, place]
+        return found
+
+    @cached_property
+    def params(self) -> dict[str, np.ndarray]:
+        return self._by_parameter(self.values)
+
+    @cached_property
+    def stderr(self) -> dict[str, np.ndarray]:
+        return self._by_parameter(self.errors)
+
+    @property
+    def derived(self) -> dict[str, np.ndarray]:
+        return dict(zip(self.derived_names, self.derived_values.T, strict=True))
+
+    @property
+    def derived_stderr(self) -> dict[str, np.ndarray]:
+        return dict(zip(self.derived_names, self.derived_errors.T, strict=True))
+
+    @cached_property
+    def correlation(self) -> np.ndarray | None:
+        return None if self.covariance is None else correlation_of(self.covariance)
+
+    @cached_property
+    def reduced_chi2(self) -> np.ndarray:
+        return self.chi2 / np.where(self.dof > 0, self.dof, np.nan)  # type: ignore[no-any-return]
+
+    @cached_property
+    def stop_reason(self) -> np.ndarray:
+        return np.array([stop.name.lower() for stop in Stop], object)[self.stop_codes]  # type: ignore[no-any-return]
+
+    @cached_property
+    def warnings(self) -> np.ndarray:
+        """A tuple of `FitWarning` for each fit."""
+        found = np.empty(len(self), object)
+        found.fill(())
+        doubted = np.flatnonzero(self.warning_bits)
+        table = np.column_stack([self.warning_bits[doubted], self.parameter_warning_bits[doubted]])
+        kinds, kind_of = np.unique(table, axis=0, return_inverse=True)
+        described = np.empty(len(kinds), object)
+        for number, (bits, *own) in enumerate(kinds.tolist()):
+            described[number] = tuple(
+                FitWarning(
+                    str(code.name).lower(),
+                    _MEANINGS.get(code, ""),
+                    tuple(name for name, its in zip(self.names, own, strict=True) if its & code),
+                )
+                for code in Doubt(bits)
+            )
+        found[doubted] = described[kind_of.ravel()]
+        return found
+
+    def warning_counts(self) -> dict[str, int]:
+        """How many fits have each warning."""
+        present = Doubt(int(np.bitwise_or.reduce(self.warning_bits)))
+        return {str(code.name).lower(): int(np.count_nonzero(self.warning_bits & int(code))) for code in present}
+
+    def __repr__(self) -> str:
+        return f"<BatchResult of {len(self):,} fits, {np.count_nonzero(self.converged):,} converged>"
+
+
+def blank_record(
+    fits: int,
+    names: tuple[str, ...],
+    derived_names: tuple[str, ...],
+    fixed: tuple[str, ...],
+    errors_scaled: bool,
+    covariance: bool,
+) -> BatchRecord:
+    """Every row is marked as invalid, until it is filled in."""
+    n, k = len(names), len(derived_names)
+    return BatchRecord(
+        names,
+        derived_names,
+        fixed,
+        errors_scaled,
+        values=np.full((fits, n), np.nan),
+        errors=np.full((fits, n), np.nan),
+        chi2=np.full(fits, np.nan),
+        dof=np.zeros(fits, np.int64),
+        r_squared=np.full(fits, np.nan),
+        converged=np.zeros(fits, bool),
+        stop_codes=np.full(fits, Stop.INVALID_DATA, np.uint32),
+        warning_bits=np.full(fits, Doubt.NOT_FITTED, np.uint32),
+        parameter_warning_bits=np.zeros((fits, n), np.uint32),
+        n_iterations=np.zeros(fits, np.int64),
+        n_evaluations=np.zeros(fits, np.int64),
+        n_jacobians=np.zeros(fits, np.int64),
+        derived_values=np.full((fits, k), np.nan),
+        derived_errors=np.full((fits, k), np.nan),
+        covariance=np.full((fits, n, n), np.nan) if covariance else None,
+    )
