@@ -30,7 +30,7 @@ from fitd.values.request import BatchRows
 log = logging.getLogger("fitd.engine")
 
 Monitor = Callable[[int], object]
-_MOST_VALUES, _LEAST_VALUES = 2**18, 2**13  # in a slab: enough to hide Python's part, and no more than suits the cache
+_MOST_VALUES, _LEAST_VALUES = 2**17, 2**13  # in a slab: enough to hide Python's part, and no more than suits the cache
 _SLABS_FOR_EACH = 4  # thread, so that they end at about the same time
 
 

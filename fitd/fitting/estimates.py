@@ -56,6 +56,8 @@ def estimates_of(
     """
     fits, n, size, n_names = len(found), found.n, len(parameters.vector), len(parameters.names)
     width = n_names + len(parameters.derived)
+    if width == n and not np.count_nonzero(found.doubts):  # nothing follows, and nothing is doubtful
+        return Estimates(found.p[:, :n], found.errors, found.covariance if with_covariance else None)
     values, errors, unknown = np.empty((fits, width)), np.zeros((fits, width)), np.zeros((fits, width), bool)
     values[:, :size], errors[:, :n], unknown[:, :n] = found.p[:, :size], found.errors, found.parameter_doubts != 0
     moved = np.zeros((fits, 0, n))

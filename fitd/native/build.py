@@ -25,6 +25,7 @@ def main(source: str, target: Path) -> None:
     for variable in module.global_variables:
         if not variable.is_declaration:
             variable.linkage = "internal"
+    llvm.set_option("", "-disable-loop-idiom-all")  # most copies are too short to be worth a call of the C library
     code = machine.compile_module(module, level=3)
     if b"numba_do_raise" in code:
         raise SystemExit(f"{source} may raise an exception, as a range whose step could be 0 does; it must not")

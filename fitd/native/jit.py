@@ -64,6 +64,11 @@ def compiled(function: F) -> F:
     return numba.njit([_signature(function)], **_INNER)(function)  # type: ignore[no-any-return]
 
 
+def inlined(function: F) -> F:
+    """The same, for a short function on the hot path."""
+    return numba.njit([_signature(function)], forceinline=True, **_INNER)(function)  # type: ignore[no-any-return]
+
+
 def entry_point(function: Callable[..., Any]) -> Any:
     """Compile a function that C can call. It returns a whole number, or nothing."""
     result = types.int64 if fields_of(function)["return"] is int else types.void
@@ -208,6 +213,16 @@ def spread(builder: Any, value: Any) -> Any:
 def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
     kind = ir.FunctionType(_LANES, [_LANES] * 3)
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64"), [a, b, c])
+
+
+@_primitive(_lanes, _lanes, _lanes)
+def lesser(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+@_primitive(_lanes, _lanes, _lanes)
+def greater(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
 @_primitive(types.float64, _lanes)

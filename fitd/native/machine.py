@@ -91,7 +91,8 @@ def compile_module(module: Any, level: int) -> bytes:
         module.data_layout = str(machine.target_data)
         module.verify()
         tuning = llvm.create_pipeline_tuning_options(speed_level=level)
-        tuning.loop_vectorization = False  # long loops are written in lanes; the rest are too short to gain
+        # Long loops are written in lanes; the rest are too short to gain.
+        tuning.loop_vectorization = tuning.loop_unrolling = False
         builder = llvm.create_pass_builder(machine, tuning)
         passes = builder.getModulePassManager()
         passes.run(module, builder)

@@ -59,12 +59,22 @@ class Refresh(IntEnum):
     ON_SCHEDULE = 1  # every 2n iterations, and after a rejected step; Gavin, section 4.1.2
 
 
+LEAST_PIVOT = 1e-7  # relative to its column; below it the normal equations keep under nine digits
+UNDERFLOW = 1e-300
 KEPT_CELLS = 32_768  # a Jacobian up to this size is kept whole
 BLOCK = 256  # rows; with ten parameters, they stay in the first-level cache
 # The rows of `Problem.data`; a formula's variables follow.
 OBSERVED, WEIGHT = 0, 1
 # The rows that a source writes after the Jacobian's. Without a loss, only the first.
 RAW, WORKING, ROW_FACTOR, ROW_COST = 0, 1, 2, 3
+
+
+class Algebra(Struct):
+    """The addresses of the functions of `fitd.solver.sized` for one number of unknowns; 0 if there are none."""
+
+    products: int
+    factor: int
+    invert: int
 
 
 class Problem(Struct):
@@ -84,6 +94,8 @@ class Problem(Struct):
     jacobian: int  # source of the Jacobian's columns and then the residuals; 0 if there is none
     basis: int  # source of the linear parameters' columns and then the least-squares residuals
     context: int
+    algebra: Algebra
+    linear_algebra: Algebra  # for the linear parameters alone
     has_loss: bool
     absolute_sigma: bool
     precision: float  # relative rounding of the model's values
@@ -255,6 +267,8 @@ class Work(Struct):
     solution: Vector
     trial: Vector
     probe: Vector
+    lag: float  # sums for the fields of `State`
+    squares: float
     trial_cost: float
     predicted: float
     trial_rows: Matrix

@@ -12,6 +12,7 @@ from fitd.native.arrays import Lender, aligned_zeros, whole_lanes
 from fitd.native.layout import LANES, Matrix, Vector, c_type, leaves
 from fitd.native.unit import Unit
 from fitd.solver.presets import Ladder
+from fitd.solver.sized import algebra
 from fitd.solver.solutions import Solutions, table_width
 from fitd.solver.structs import BLOCK, EPSILON, KEPT_CELLS, ROW_COST, Feed, Fit, Phase, Place, State
 
@@ -115,13 +116,15 @@ class Workspace:
         self.tails = list(data[:2, shape.m - shape.n_tail : shape.m])
         self.lower, self.upper = vector("problem.lower", n), vector("problem.upper", n)
         self.dp = vector("problem.dp", shape.n_values)
-        self.linear, self.carry = vector("problem.linear", shape.n_linear), vector("batch.carry", n)
+
         self._start = vector("problem.start", shape.n_values)
         self._history = self.matrix("work.history")[:, : HISTORY_WIDTH + n]
         self._own_table, self._own_place = self.matrix("batch.table"), (self.batch.table.address, 0)
         self._ladder: Ladder | None = None
         self._feeds: dict[int, Any] = {}  # by the target's address
         self._solve, self._scan = SOLVER.function("solve", 2), SOLVER.function("scan", 2)
+        self.problem.algebra = algebra(n, shape.has_loss)
+        self._linear: tuple[int, ...] | None = None
         self._forget()
 
     def _forget(self) -> None:
@@ -151,6 +154,15 @@ class Workspace:
         """With its padding."""
         first, rows, stride = self._places[name]
         return self._memory[first : first + rows * stride].reshape(rows, stride)
+
+    def set_linear(self, places: tuple[int, ...]) -> None:
+        if places != self._linear:
+            self._linear, self.problem.n_linear, self.problem.linear_algebra = (
+                places,
+                len(places),
+                algebra(len(places), False),
+            )
+            self.vector("problem.linear", len(places))[:] = places
 
     def set_counts(self, counts: np.ndarray) -> None:
         """The number of points of each fit, where that differs. Must come before `put`."""

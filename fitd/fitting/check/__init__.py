@@ -12,7 +12,8 @@ from fitd.fitting.check.goodness import TOO_LARGE, TOO_SMALL, chi2_probability, 
 from fitd.fitting.estimates import Estimates, estimates_of
 from fitd.fitting.plan import Plan
 from fitd.fitting.residuals.assembly import prior_data
-from fitd.fitting.residuals.scatter import medians, padded_with, point_counts, weighted_data
+from fitd.fitting.residuals.scatter import padded_with, point_counts, weighted_data
+from fitd.fitting.residuals.stages import median_sizes
 from fitd.fitting.runs.runner import Runner
 from fitd.fitting.solve import Solved
 from fitd.fitting.solve.errors import prior_squares
@@ -32,7 +33,7 @@ class Checked:
     chi2: np.ndarray
     r_squared: np.ndarray
     findings: dict[Doubt, Any]  # where each holds: for all fits, or by fit
-    estimates: Estimates | None = None  # None: there is nothing but the free parameters, all with errors
+    estimates: Estimates
     tie_doubts: Any = None  # by fit and tie
     probability: Any = None
     rival: Any = None  # how much higher another minimum's χ² is
@@ -42,12 +43,12 @@ def _hides_its_noise(runner: Runner, found: Solutions) -> np.ndarray:
     """Coarsely rounded data can put most points exactly on the model. The median residual then hides the noise."""
     plan = runner.problem.plan
     counts, y, scale = point_counts(plan), weighted_data(plan), scales_of(plan, found)
-    largest = padded_with(0.0, abs(runner.residuals_at(found.p)), counts).max(axis=1)
-    hides = largest > 1e6 * scale
+    hides = scale < 1e-5 * np.sqrt(np.einsum("fi,fi->f", y, y))
     if hides.any():
+        largest = padded_with(0.0, abs(runner.residuals_at(found.p)), counts).max(axis=1)
         rising = np.sort(padded_with(np.nan, y, counts), axis=1)
         hides &= 2 * (1 + (np.diff(rising, axis=1) > 0).sum(axis=1)) <= counts
-        hides &= largest > 1e-8 * medians(abs(y), counts)
+        hides &= largest > 1e6 * np.maximum(scale, 1e-14 * median_sizes(y, counts))
     return hides  # type: ignore[no-any-return]
 
 
@@ -69,14 +70,13 @@ def _check_ties(plan: Plan, checked: Checked, values: np.ndarray, held: Any) -> 
 def check(solved: Solved, with_covariance: bool) -> Checked:
     runner, found = solved.runners[0], solved.found
     plan, parameters = runner.problem.plan, runner.problem.plan.parameters
-    checked, first = Checked(found, found.cost, found.r_squared, {}), plan.rows[0]
-    findings = checked.findings
+    estimates, first = estimates_of(parameters, found, solved.held, with_covariance), plan.rows[0]
+    findings: dict[Doubt, Any] = {}
+    checked = Checked(found, found.cost, found.r_squared, findings, estimates)
     if runner.problem.has_functions and runner.problem.has_derivatives and not runner.stopped:
         check_jacobians(plan, found)
-    if not runner.alone or found.doubts[0] or parameters.fixed or parameters.meaning or parameters.derived:
-        checked.estimates = estimates_of(parameters, found, solved.held, with_covariance)
-        if plan.values.bounds_of_tied:
-            _check_ties(plan, checked, checked.estimates.values, solved.held)
+    if plan.values.bounds_of_tied:
+        _check_ties(plan, checked, estimates.values, solved.held)
     if plan.values.priors and not plan.absolute_sigma:  # χ² has them at their own widths
         own, solvers = (
             prior_squares(plan, found, each)[0] for each in (prior_data(plan)[1], runner.problem.tail_data[1])
@@ -91,7 +91,7 @@ def check(solved: Solved, with_covariance: bool) -> Checked:
         if data.response is not None and (data.response >= data.response.max() / 2).sum() < RESOLVING_BINS:
             findings[Doubt.RESPONSE_UNRESOLVED] = True
         if rows.omitted is not None:
-            findings[Doubt.ROWS_OMITTED] = rows.omitted.any(axis=1)
+            findings[Doubt.ROWS_OMITTED] = findings.get(Doubt.ROWS_OMITTED, False) | rows.omitted.any(axis=1)
     if solved.searched:
         checked.rival = rivals(solved.searched, found)
         findings[Doubt.SEVERAL_MINIMA] = checked.rival < np.inf

@@ -42,11 +42,11 @@ def _deviance_moments() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.log(rates[:, 0]), means, (chances * deviances**2).sum(axis=1) - means**2
 
 
-def _matched_chi2(runner: Runner, found: Solutions) -> tuple[np.ndarray, np.ndarray]:
+def _matched_chi2(runner: Runner, found: Solutions, fits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """With few counts a bin's deviance is not χ²(1), so a scaled χ² is matched to the sum's mean and variance."""
     plan = runner.problem.plan
-    counts, (grid, *moments) = point_counts(plan), _deviance_moments()
-    rates = runner.residuals_at(found.p)[:, : plan.n_points] + weighted_data(plan)
+    counts, (grid, *moments) = point_counts(plan, fits), _deviance_moments()
+    rates = runner.residuals_at(found.p, fits)[:, : plan.n_points] + weighted_data(plan, fits)
     nearest = np.log(np.fmax(rates, 1e-300, out=rates), out=rates)
     nearest *= 1 / (grid[1] - grid[0])
     nearest += 0.5 - grid[0] / (grid[1] - grid[0])
@@ -57,14 +57,19 @@ def _matched_chi2(runner: Runner, found: Solutions) -> tuple[np.ndarray, np.ndar
 
 def chi2_probability(runner: Runner, found: Solutions) -> np.ndarray:
     """Of a larger χ². In a batch, it is one half wherever it is plainly plausible."""
-    is_counts = runner.problem.plan.request.estimator == "poisson"
-    dof, chi2 = _matched_chi2(runner, found) if is_counts else (found.dof, found.cost)
-    if runner.alone:
-        return special().chdtrc(dof, chi2) if found.dof[0] > 0 else np.full(1, np.nan)  # type: ignore[no-any-return]
-    probability = np.where(found.dof > 0, 0.5, np.nan)
-    unusual = ((chi2 - dof) ** 2 > 12 * dof) | (4 * chi2 < dof)
-    unusual &= found.dof > 0
-    probability[unusual] = special().chdtrc(dof[unusual], chi2[unusual])
+    plan, dof, chi2 = runner.problem.plan, found.dof, found.cost
+    is_counts = plan.request.estimator == "poisson"
+    if runner.alone and not is_counts:
+        return special().chdtrc(dof, chi2) if dof[0] > 0 else np.full(1, np.nan)  # type: ignore[no-any-return]
+    unusual = runner.alone | ((chi2 - dof) ** 2 > 12 * dof) | (4 * chi2 < dof)
+    if is_counts:  # from 2 counts up, a bin's deviance has a mean of 1 to 1.16, and much the variance of χ²(1)
+        least = padded_with(np.inf, weighted_data(plan), point_counts(plan)).min(axis=1)
+        unusual |= (least < 2) | (chi2 < (1 + 0.3 / np.maximum(least, 2)) * dof - np.sqrt(24 * dof))
+    fits, probability = np.flatnonzero(unusual & (dof > 0)), np.where(dof > 0, 0.5, np.nan)
+    if len(fits):
+        probability[fits] = special().chdtrc(
+            *(_matched_chi2(runner, found.taken(fits), fits) if is_counts else (dof[fits], chi2[fits]))
+        )
     return probability
 
 

@@ -14,7 +14,7 @@ from fitd.fitting.plan.faults import Faults
 from fitd.fitting.plan.layout import Layout
 from fitd.fitting.plan.ranges import within_ranges
 from fitd.fitting.plan.shapes import align, field_of, flat
-from fitd.fitting.plan.weights import check_counts, check_magnitude, check_positive, whitening
+from fitd.fitting.plan.weights import among, check_counts, check_magnitude, check_positive, whitening
 from fitd.values.request import DataSet, FitRequest
 
 UNWEIGHTED = np.ones((1, 1))
@@ -27,7 +27,7 @@ class Rows:
     layout: Layout
     columns: dict[str, np.ndarray]
     y: np.ndarray
-    root_weight: np.ndarray = dataclasses.field(default_factory=UNWEIGHTED.view)  # 1/σ; complex if the parts differ
+    root_weight: np.ndarray = dataclasses.field(default_factory=lambda: UNWEIGHTED)  # 1/σ; complex if the parts differ
     index: np.ndarray | None = None  # where in the layout each point came from; None: all of them, in their order
     counts: np.ndarray | None = None  # of each fit's points, if they differ; after them y and the weights are 0
     omitted: np.ndarray | None = None  # for NaN, among the layout's points
@@ -77,7 +77,11 @@ class Rows:
     @property
     def present(self) -> Any:
         """True at each fit's points."""
-        return True if self.counts is None else np.arange(self.size) < self.counts[:, None]
+        return (
+            True
+            if self.counts is None
+            else np.arange(self.size, dtype=np.int32) < self.counts[:, None].astype(np.int32)
+        )
 
     def source_rows(self, positions: np.ndarray) -> list[int]:
         """Of the first fit."""
@@ -85,47 +89,55 @@ class Rows:
 
     def kept(self, keep: np.ndarray) -> Rows:
         """With only some of each fit's points, moved to the front."""
-        keep = keep & self.present
-        if (keep == keep[0]).all():
-            return self if keep.all() else self._with(lambda values: values[:, keep[0]], None)
-        counts = np.count_nonzero(keep, axis=1)
-        front = np.arange(counts.max()) < counts[:, None]
+        keep = among(keep, self.present)
+        if len(keep) == 1 or ((keep[1] == keep[0]).all() and (keep == keep[0]).all()):
+            return (
+                self if keep[0].all() else self._with(lambda values: values[:, keep[0]], self.places[:, keep[0]], None)
+            )
+        counts, firsts = np.add.reduce(keep, axis=1, dtype=np.int32), self.size * np.arange(len(keep))[:, None]
+        front, fewest = np.arange(counts.max(), dtype=np.int32) < counts[:, None], counts.min()
+        in_all = np.repeat(firsts, front.shape[1], axis=1)
+        in_all[front] = np.flatnonzero(keep)
+        in_row = in_all - firsts
 
         def packed(values: np.ndarray) -> np.ndarray:
-            found = np.zeros(front.shape, values.dtype)
-            found[front] = np.broadcast_to(values, keep.shape)[keep]
+            if values.shape[1] == 1:
+                return front * values  # type: ignore[no-any-return]
+            found = values.take(in_all if len(values) > 1 else in_row, mode="wrap")
+            found[:, fewest:][~front[:, fewest:]] = 0
             return found
 
-        return self._with(packed, counts)
+        return self._with(packed, in_row if self.index is None else packed(self.index), counts.astype(int))
 
     def sorted_by(self, name: str) -> Rows:
         """The answer then owes nothing to the points' order, and neighbours can be compared."""
-        x = self.columns[name] if self.counts is None else np.where(self.present, self.columns[name], np.inf)
-        if x.dtype.kind == "c" or not np.count_nonzero(x[:, 1:] < x[:, :-1]):
+        x = self.columns[name]
+        is_behind = x.dtype.kind != "c" and x[:, 1:] < x[:, :-1]
+        if not np.count_nonzero(is_behind if self.counts is None else is_behind & self.present[:, 1:]):
             return self
-        order = np.argsort(x, axis=1, kind="stable")
-        if len(order) == 1:
-            return self._with(lambda values: values[:, order[0]], self.counts)
-        return self._with(lambda values: np.take_along_axis(values, order, axis=1), self.counts)
+        order = np.argsort(x if self.counts is None else np.where(self.present, x, np.inf), axis=1, kind="stable")
 
-    def _with(self, choose: Any, counts: np.ndarray | None) -> Rows:
+        def moved(values: np.ndarray) -> np.ndarray:
+            return values[:, order[0]] if len(order) == 1 else np.take_along_axis(values, order, axis=1)
+
+        return self._with(moved, moved(self.places), self.counts)
+
+    def _with(self, choose: Any, index: np.ndarray, counts: np.ndarray | None) -> Rows:
         is_uniform = self.root_weight.shape[1] == 1 and counts is None
         return dataclasses.replace(
             self,
             columns={name: choose(values) for name, values in self.columns.items()},
             y=choose(self.y),
             root_weight=self.root_weight if is_uniform else choose(self.root_weight),
-            index=choose(self.places),
+            index=index,
             counts=counts,
         )
 
 
 def _missing(field: str, values: np.ndarray, keep: Any, request: FitRequest, faults: Faults) -> Any:
     """The points to leave out for NaN."""
-    if abs(np.vdot(values, values)) < math.inf:  # quick: a sum of squares is finite only if its terms are
-        return False
-    argument, empty = field.split("[")[0], np.isnan(values) & keep
-    faults.at_points(np.isinf(values) & keep, argument, f"{field} is infinite in {{rows}}")
+    argument, empty = field.split("[")[0], among(np.isnan(values), keep)
+    faults.at_points(among(np.isinf(values), keep), argument, f"{field} is infinite in {{rows}}")
     if request.nan_policy == "raise":
         faults.at_points(empty, argument, f'{field} is NaN in {{rows}}; to leave such rows out, use nan_policy="omit"')
     return empty
@@ -157,13 +169,15 @@ def make_rows(layout: Layout, data: DataSet, binding: Binding, request: FitReque
     if data.response is not None:
         _check_steps(columns[binding.variables[0]], faults)
     keep = within_ranges(data, layout, faults) if data.include or data.exclude else True
-    missing = _missing("y", y, keep, request, faults)
-    for name, values in columns.items():
-        missing = missing | _missing(field_of(name, data), values, keep, request, faults)
+    checked = {"y": y} | {field_of(name, data): values for name, values in columns.items()}
     if spread is not None and spread.shape[1] > 1:
-        missing = missing | _missing(field, spread, keep, request, faults)
-    if missing is not False and missing.any():
-        rows.omitted, keep = missing, keep & ~missing
+        checked[field] = spread
+    for name, values in checked.items():
+        if not abs(np.vdot(values, values)) < math.inf:  # quick: a sum of squares is finite only if its terms are
+            missing = _missing(name, values, keep, request, faults)
+            rows.omitted = missing if rows.omitted is None else missing | rows.omitted
+    if rows.omitted is not None:
+        keep = among(~rows.omitted, keep)
     if spread is not None:
         keep = check_positive(spread, field, keep, faults)
         rows.root_weight = _root_weight(field, spread)

@@ -12,6 +12,11 @@ from fitd.fitting.plan.faults import Faults
 SMALLEST, LARGEST = 1e-140, 1e140  # squares of these, and their sums, are within float64
 
 
+def among(points: np.ndarray, keep: Any) -> np.ndarray:
+    """`keep` is True for all points; numpy's `&` is slow with that."""
+    return points if keep is True else points & keep  # type: ignore[no-any-return]
+
+
 def check_positive(spread: np.ndarray, field: str, keep: Any, faults: Faults) -> Any:
     """Refuse a sigma that is not above 0 and a negative weight. Gives the points to keep: a weight of 0 drops one."""
     least = np.minimum(spread.real, spread.imag) if spread.dtype.kind == "c" else spread
@@ -21,18 +26,18 @@ def check_positive(spread: np.ndarray, field: str, keep: Any, faults: Faults) ->
         return keep
     if least.min() > 1e-300:
         return keep
-    faults.at_points((least < 0) & keep, field, f"{field} is negative in {{rows}}")
-    zero = (least <= 1e-300) & keep
+    faults.at_points(among(least < 0, keep), field, f"{field} is negative in {{rows}}")
+    zero = among(least <= 1e-300, keep)
     if field == "sigma":
         faults.at_points(zero, field, 'sigma is 0 in {rows}; for counts, use estimator="poisson" and no sigma')
-    return keep & ~zero
+    return among(~zero, keep)
 
 
 def check_counts(y: np.ndarray, keep: Any, faults: Faults) -> None:
     if y.dtype.kind == "c":
         raise InvalidRequest("y is complex; the Poisson estimator needs counts", "y")
     message = "y is negative in {rows}; the Poisson estimator needs counts, with their background"
-    faults.at_points(y < 0 if keep is True else (y < 0) & keep, "y", message)
+    faults.at_points(among(y < 0, keep), "y", message)
 
 
 def check_magnitude(y: np.ndarray, root_weight: np.ndarray | None, faults: Faults) -> None:

@@ -16,18 +16,20 @@ def loss_rows(kind: str, raw: Expr, model: Expr) -> list[Expr]:
     zero = number(0.0)
     if kind == "poisson":  # Fisher scoring on the deviance; a weight is 0 or 1
         y, weight = symbol(OBSERVED), symbol(WEIGHT)
-        factor = call("where", call(">", model, number(1e-300)), weight / call("sqrt", model), zero)
+        inverse = 1 / model
+        factor = call("where", call(">", model, number(1e-300)), weight * call("sqrt", inverse), zero)
         empty = call("where", call("<", model, zero), number(math.inf), model)
-        deviance = call("where", call(">", y, zero), model - y + y * call("log", y / model), empty)
+        deviance = call("where", call(">", y, zero), model - y + y * call("log", y * inverse), empty)
         return [raw, factor * raw, factor, call("where", weight, 2 * deviance, zero)]
     scale = symbol(SCALE)
-    size = call("abs", raw / scale)
+    size = call("abs", raw * (1 / scale))
     if kind == "huber":  # the costs are SciPy's scale²·ρ(size²), and each slope is ρ′
         slope = 1 / call("max", size, number(1.0))
         cost = call("where", call(">", size, number(1.0)), 2 * size - 1, size * size)
     elif kind == "soft_l1":
         root = call("sqrt", 1 + size * size)
-        slope, cost = 1 / root, 2 * size * size / (root + 1)
+        both = 1 / (root * (root + 1))  # one division serves for two
+        slope, cost = both * (root + 1), 2 * size * size * (both * root)
     else:
         slope, cost = 1 / (1 + size * size), call("log1p", size * size)
     factor = call("sqrt", slope)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fitd.fitting.plan.binding import Binding, input_symbol
 from fitd.fitting.plan.parameters import parts_of
-from fitd.fitting.plan.rows import Rows
+from fitd.fitting.plan.rows import UNWEIGHTED, Rows
 from fitd.formulas.complex_parts import split
 from fitd.formulas.expression import Expr, call, symbol
 
@@ -55,7 +55,7 @@ def marginal_sigmas(rows: Rows) -> np.ndarray:
 def weighted(values: np.ndarray, rows: Rows) -> np.ndarray:
     """`values` has an entry for each residual."""
     if rows.whitening is None:
-        return values * root_weights(rows)  # type: ignore[no-any-return]
+        return values if rows.root_weight is UNWEIGHTED else values * root_weights(rows)  # type: ignore[no-any-return]
     from scipy.linalg import solve_triangular
 
     parts = values.reshape(-1, rows.size)  # the real and the imaginary parts share the covariance

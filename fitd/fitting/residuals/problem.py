@@ -23,6 +23,7 @@ from fitd.fitting.residuals.structs import Order
 from fitd.formulas.derivatives import gradient
 from fitd.formulas.expression import Expr, symbol, symbols
 from fitd.formulas.kernels import compile_kernel
+from fitd.formulas.reciprocals import with_reciprocals
 from fitd.solver.structs import Place
 from fitd.solver.workspace import Shape, Workspace
 
@@ -77,8 +78,7 @@ class Problem:
 
     def _declare_linear(self, names: tuple[str, ...]) -> None:
         place = self.plan.parameters.place
-        self.workspace.problem.n_linear = len(names)
-        self.workspace.linear[: len(names)] = [place[name] for name in names]
+        self.workspace.set_linear(tuple([place[name] for name in names]))
 
     def _allocate(self, n_linear: int, n_data_rows: int, whole: bool) -> None:
         plan, n_tail = self.plan, len(self._tail)
@@ -166,9 +166,7 @@ def _kernels(
     slopes = {
         name: weight * slope for name, slope in zip(parameters.free, gradient(model, parameters.free), strict=True)
     }
-    outputs = [residuals, [*slopes.values(), *residuals]]
-    if parameters.linear:
-        outputs.append([*(slopes[name] for name in parameters.linear), raw])
-    scalars = (*parameters.vector, SCALE, *constants)
-    kernels = [compile_kernel(each, scalars, (OBSERVED, WEIGHT, *columns)) for each in outputs]
-    return _Kernels((*(kernel.address for kernel in kernels), 0)[:3], kernels)
+    outputs = residuals, [*slopes.values(), *residuals], [*(slopes[name] for name in parameters.linear), raw]
+    scalars, names = (*parameters.vector, SCALE, *constants), (OBSERVED, WEIGHT, *columns)
+    kernels = [compile_kernel(with_reciprocals(each, model), scalars, names) for each in outputs]
+    return _Kernels(tuple(kernel.address for kernel in kernels), kernels)

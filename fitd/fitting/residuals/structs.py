@@ -85,8 +85,11 @@ class Stages(Struct):
     scratch: Matrix
 
 
-class Sums(Struct):
+class Rowwise(Struct):
+    """A statistic of each row of `values`, as far as its count."""
+
     fits: int
-    size: int
     values: Matrix
-    sums: Vector
+    counts: Matrix
+    found: Matrix
+    scratch: Matrix

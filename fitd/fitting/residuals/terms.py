@@ -15,6 +15,7 @@ from fitd.fitting.residuals.structs import Call, Order, Term
 from fitd.formulas.derivatives import gradient
 from fitd.formulas.expression import Expr, symbols
 from fitd.formulas.kernels import Kernel, compile_kernel
+from fitd.formulas.reciprocals import with_reciprocals
 from fitd.native.arrays import Lender
 from fitd.native.layout import c_type
 
@@ -28,7 +29,7 @@ def kernel_of(outputs: tuple[Expr, ...], scalars: tuple[str, ...], columns: tupl
 
 @functools.lru_cache(maxsize=512)
 def _with_slopes(expr: Expr, names: tuple[str, ...]) -> tuple[Expr, ...]:
-    return (*gradient(expr, names), expr)
+    return tuple(with_reciprocals([*gradient(expr, names), expr], expr))
 
 
 def _view(address: int, rows: int, stride: int) -> np.ndarray:

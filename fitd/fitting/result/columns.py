@@ -16,12 +16,12 @@ def fill_in(out: BatchRecord, rows: Any, solved: Solved, checked: Checked) -> tu
     """Gives the fits' Jacobians by differences, and their Broyden updates."""
     plan, found = solved.runners[0].problem.plan, checked.found
     names, n_names = plan.parameters.names, len(plan.parameters.names)
-    values, errors, covariance = checked.estimates  # type: ignore[misc]
+    values, errors, covariance = checked.estimates
     is_fitted = (found.dof > 0) | ~np.isnan(found.offset)
     bits, own_bits = found.doubts.astype(np.uint32), np.zeros((len(found), n_names), np.uint32)
     if bits.any() or checked.tie_doubts is not None:
         own_bits[:, [names.index(name) for name in plan.parameters.free]] = found.parameter_doubts
-        values[~is_fitted] = np.nan
+        values = np.where(is_fitted[:, None], values, np.nan)
     if checked.tie_doubts is not None:
         own_bits[:, [names.index(name) for name in plan.parameters.tied]] = checked.tie_doubts
         own_bits[~is_fitted] = 0

@@ -56,14 +56,12 @@ def _by_parameter(plan: Plan, by_component: dict[str, float]) -> dict[str, Any]:
 
 def _named(plan: Plan, checked: Checked) -> tuple[dict[str, Any], dict[str, Any], np.ndarray, dict[str, Any]]:
     """Parameters, errors and covariance, and the fields for derived quantities."""
-    parameters, found, estimates = plan.parameters, checked.found, checked.estimates
-    if estimates is None:
-        values, errors = (
-            dict(zip(parameters.free, each[0].tolist(), strict=False)) for each in (found.p, found.errors)
-        )
-        return values, errors, found.covariance[0], {}
+    parameters, estimates = plan.parameters, checked.estimates
     names = (*parameters.names, *parameters.derived)
-    values, errors = (dict(zip(names, each[0].tolist(), strict=True)) for each in estimates[:2])
+    values = dict(zip(names, estimates.values[0].tolist(), strict=True))
+    errors = dict(zip(names, estimates.errors[0].tolist(), strict=True))
+    if not (parameters.meaning or parameters.derived):
+        return values, errors, estimates.covariance[0], {}
     derived = {
         "derived": {name: values[name] for name in parameters.derived},
         "derived_stderr": {name: errors[name] for name in parameters.derived},
@@ -87,7 +85,7 @@ def _counted_on(plan: Plan, by_data_set: list[list[int]]) -> tuple[int, ...]:
 def _played_down(runner: Runner, found: Solutions) -> tuple[int, ...]:
     """The rows that a robust loss leaves under half their weight."""
     plan = runner.problem.plan
-    weights, _ = influence(plan.request.loss, abs(runner.residuals_at(found.p)[0]) / scales_of(plan, found))
+    weights, _ = influence(plan.request.loss, (runner.residuals_at(found.p)[0] / scales_of(plan, found)) ** 2)
     parts = zip(plan.rows, np.split(weights, np.cumsum([rows.n_residuals for rows in plan.rows])), strict=False)
     return _counted_on(
         plan, [rows.source_rows(np.unique(np.flatnonzero(own < 0.5) % rows.size)) for rows, own in parts]

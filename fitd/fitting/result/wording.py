@@ -104,7 +104,7 @@ def _of_solver(plan: Plan, verdict: Verdict, checked: Checked) -> list[FitWarnin
 def _out_of_bounds(plan: Plan, checked: Checked) -> FitWarning:
     own = zip(plan.parameters.tied, checked.tie_doubts[0], strict=True)
     first, *_ = names = tuple(name for name, doubt in own if doubt == Doubt.OUT_OF_BOUNDS)
-    value = checked.estimates.values[0, plan.parameters.names.index(first)]  # type: ignore[union-attr]
+    value = checked.estimates.values[0, plan.parameters.names.index(first)]
     message = "a tie takes {} to {:.6g}, and the free parameters cannot bring it within its bounds of {:g} to {:g}"
     return warning(Doubt.OUT_OF_BOUNDS, message.format(first, value, *plan.values.bounds_of_tied[first]), names)
 

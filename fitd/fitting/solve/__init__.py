@@ -11,12 +11,15 @@ import numpy as np
 from fitd.fitting.residuals.problem import Problem
 from fitd.fitting.runs.runner import Runner
 from fitd.fitting.solve.errors import weigh_priors, with_scaled_errors
-from fitd.fitting.solve.robust import first_scale, settle_scale
+from fitd.fitting.solve.robust import final_scale, first_scale, settle_scale
 from fitd.fitting.solve.search import Searched, search
 from fitd.fitting.solve.separable import separated
 from fitd.fitting.solve.ties import hold_ties
 from fitd.solver.presets import Ladder, gavin_ladder, ladder_for
 from fitd.solver.solutions import Solutions
+from fitd.values.options import DEFAULT_OPTIONS, Options
+
+_ROUGH = Options(tolerance=0.1)
 
 
 @dataclass(slots=True)
@@ -46,12 +49,16 @@ def solve(runner: Runner, start: np.ndarray, chain: bool = False) -> Solved:
     ladder, is_robust = ladder_of(problem), plan.request.loss != "linear"
     starts = problem.vectors(start, first_scale(plan) if is_robust else 1.0)
     problem.workspace.batch.chain, problem.workspace.batch.carried = chain, False
-    found = first = runner.solve(ladder, starts)
+    # A run that only seeds the scale need not go far.
+    is_rough = is_robust and final_scale(plan) is None and plan.request.options == DEFAULT_OPTIONS and not plan.gavin
+    found = first = runner.solve(
+        ladder_for(_ROUGH, plan.n_parameters, problem.has_derivatives) if is_rough else ladder, starts
+    )
     problem.workspace.batch.chain = False
     if not problem.has_derivatives:
         found = separated(runner, ladder, starts, found)
     if is_robust:
-        found = settle_scale(runner, ladder, found, np.arange(len(found)))
+        found = settle_scale(runner, ladder, found, np.arange(len(found)), is_rough)
     if plan.values.priors and not plan.absolute_sigma:
         found = weigh_priors(runner, ladder, found)
     solved = Solved(found, first, [runner])

@@ -15,7 +15,7 @@ from fitd.fitting.plan import Plan
 from fitd.fitting.plan.binding import Part
 from fitd.fitting.plan.rows import Rows
 from fitd.fitting.residuals.functions import call_model
-from fitd.fitting.residuals.scatter import without_spikes
+from fitd.fitting.residuals.stages import without_spikes
 from fitd.fitting.runs.runner import Runner
 from fitd.fitting.start.composing import Composer
 from fitd.fitting.start.partial import Starts
@@ -97,9 +97,7 @@ def _for_least_squares(plan: Plan, number: int) -> Rows:
     if len(variables) == 1 and variables[0] in rows.columns:
         rows = rows.sorted_by(variables[0])
         if plan.request.loss != "linear" and not rows.is_complex:
-            rows = dataclasses.replace(
-                rows, y=without_spikes(rows.y, rows.size if rows.counts is None else rows.counts)
-            )
+            rows = dataclasses.replace(rows, y=without_spikes(rows.y, rows.counts))
     return rows
 
 

@@ -4,10 +4,18 @@ from __future__ import annotations
 
 import math
 
-from fitd.native.jit import compiled, copier_of, reader_of
+from fitd.native.jit import compiled, copier_of, inlined, reader_of
 from fitd.native.vectors import copy, fill
 from fitd.solver.core.damping import start_damping, update_scaling
-from fitd.solver.core.linearise import NO_EFFECT, ON_BOUND, UNDETERMINED, refresh_jacobian, uses_differences, variance
+from fitd.solver.core.linearise import (
+    NO_EFFECT,
+    ON_BOUND,
+    UNDETERMINED,
+    measure_residuals,
+    refresh_jacobian,
+    uses_differences,
+    variance,
+)
 from fitd.solver.core.projection import project, projects
 from fitd.solver.core.residuals import cost_at
 from fitd.solver.core.scan import is_linear, scan
@@ -160,15 +168,14 @@ def begin_attempt(fit: Fit) -> bool:
     return True
 
 
-@compiled
+@inlined
 def has_faded(fit: Fit, j: int) -> bool:
     """Whether changing the parameter by its own size would change the model by far less than the scatter."""
     state = fit.state
-    if is_linear(fit, j):  # its effect is the same at any size
-        return False
     size = max(abs(state.p[j]), abs(state.origin[j]))
     rounding = (1e6 * state.rounding) ** 2 if is_flat(fit) else 0.0  # a term can hide just above the rounding
-    return size > 0 and state.curvature[j] * size * size < 1e-6 * variance(fit) + rounding
+    is_faint = size > 0 and state.curvature[j] * size * size < 1e-6 * variance(fit) + rounding
+    return is_faint and not is_linear(fit, j)  # whose effect is the same at any size
 
 
 @compiled
@@ -217,6 +224,8 @@ def end_attempt(fit: Fit, verdict: Stop) -> None:
     """Stop with the verdict if the attempt ended well or was the last; otherwise begin the next."""
     state, last = fit.state, fit.settings.n_strategies - 1
     margin = _SAME_COST * state.cost + state.noise
+    if not fit.strategy.optimistic:  # which doubts no minimum for its residuals, and is never followed by a scan
+        measure_residuals(fit)
     is_sound = is_convergence(verdict) and not _has_lost_a_parameter(fit, verdict)
     if state.attempt == last or (is_sound and state.cost <= state.champion_cost + margin and not _looks_local(fit)):
         state.stop = verdict

@@ -13,7 +13,7 @@ from fitd.solver.core.finish import finish
 from fitd.solver.core.loop import advance
 from fitd.solver.core.residuals import fetch
 from fitd.solver.core.start import fill_in_start, measure_data, start
-from fitd.solver.structs import BLOCK, KEPT_CELLS, RAW, SUMMARY_WIDTH, WEIGHT, Feed, Fit, Phase, Place, Summary
+from fitd.solver.structs import BLOCK, KEPT_CELLS, SUMMARY_WIDTH, WEIGHT, Feed, Fit, Phase, Place, Summary
 from fitd.values.codes import Stop
 
 _feed_at, _summary_of = reader_of(Feed), view_of(Summary)
@@ -116,7 +116,7 @@ def scan(fit: Fit, budget: int) -> None:
 
 @entry_point
 def residuals(fit: Fit) -> None:
-    """Fill each row of the table with the residuals at that fit's start."""
+    """Fill each row of the table with the residuals at that fit's start. The basis has them without the loss."""
     problem, batch = fit.problem, fit.batch
     fit.work.failed = False
     while batch.done < batch.size:
@@ -124,8 +124,8 @@ def residuals(fit: Fit) -> None:
         copy_exactly(batch.starts[batch.done], fit.work.trial, problem.n_values)
         first = 0
         while first < problem.m:
-            count = min(fetch(fit, problem.values, fit.work.trial, first, fit.work.trial_rows), problem.m - first)
-            copy_exactly(fit.work.trial_rows[RAW], batch.table[batch.done].after(first), count)
+            count = min(fetch(fit, problem.basis, fit.work.trial, first, fit.work.basis_rows), problem.m - first)
+            copy_exactly(fit.work.basis_rows[problem.n_linear], batch.table[batch.done].after(first), count)
             first += problem.block
         batch.done += 1
 

@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import math
 
-from fitd.native.jit import compiled, load, multiply_add, spread, store
+from fitd.native.jit import compiled, inlined, load, multiply_add, spread, store
 from fitd.native.layout import LANES, Matrix, Vector
 from fitd.native.vectors import copy, fill
-from fitd.solver.structs import Factor
-
-_LEAST_PIVOT = 1e-7  # relative to its column; below it the normal equations keep under nine digits
-_UNDERFLOW = 1e-300
+from fitd.solver.structs import LEAST_PIVOT, UNDERFLOW, Factor
 
 
 @compiled
@@ -41,11 +38,11 @@ def from_gram(gram: Matrix, factor: Factor, n: int) -> bool:
             store(row, k, entries)
             k += LANES
         pivot = row[i]
-        if gram[i][i] < _UNDERFLOW:
+        if gram[i][i] < UNDERFLOW:
             pivots[i] = 0.0
             fill(row, 0.0, n + 1)
             continue
-        if not pivot > _LEAST_PIVOT * gram[i][i]:
+        if not pivot > LEAST_PIVOT * gram[i][i]:
             return False
         pivots[i] = pivot
         inverse = spread(1.0 / pivot)
@@ -62,7 +59,7 @@ def include(factor: Factor, n: int, row: Vector, weight: float, first: int) -> N
     for i in range(first, n):
         lead = row[i]
         pivot = factor.pivots[i] + weight * lead * lead
-        if lead == 0 or pivot < _UNDERFLOW:
+        if lead == 0 or pivot < UNDERFLOW:
             continue
         cosine, sine = factor.pivots[i] / pivot, weight * lead / pivot
         factor.pivots[i] = pivot
@@ -92,7 +89,7 @@ def hold(factor: Factor, n: int, j: int, value: float, row: Vector) -> None:
         include(factor, n, row, weight, j + 1)
 
 
-@compiled
+@inlined
 def minimise(factor: Factor, n: int, x: Vector) -> None:
     for i in range(n - 1, -1, -1):
         row = factor.upper[i]
@@ -117,7 +114,7 @@ def solve(factor: Factor, n: int, x: Vector) -> None:
         x[i] = value
 
 
-@compiled
+@inlined
 def greatest_fall(factor: Factor, n: int) -> float:
     """How far the sum of squares falls between 0 and the minimum."""
     fall = 0.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fitd.native.jit import compiled
+from fitd.native.jit import call_source, compiled
 from fitd.native.vectors import fill
 from fitd.solver.core.attempts import has_faded, is_flat, is_worse_than_flat
 from fitd.solver.core.factor import greatest_fall, hold, invert, solve
@@ -16,6 +16,7 @@ from fitd.solver.core.linearise import (
     hold_dependent,
     linearise_by_differences,
     linearise_exactly,
+    measure_residuals,
     offset,
 )
 from fitd.solver.core.loop import return_to
@@ -62,7 +63,7 @@ def _mark_lost_parameters(fit: Fit) -> None:
             if stalled:
                 continue
             state.doubts[j] = ON_BOUND
-        elif state.doubts[j] == 0 and has_faded(fit, j) and (stalled or grown or is_flat(fit)):
+        elif state.doubts[j] == 0 and (stalled or grown or is_flat(fit)) and has_faded(fit, j):
             state.doubts[j] = NO_EFFECT
         else:
             continue
@@ -140,6 +141,7 @@ def finish(fit: Fit) -> None:
         _give_up(fit)
         return
     _mark_lost_parameters(fit)
+    measure_residuals(fit)
     outcome.offset = offset(fit, greatest_fall(state.free, n))
     outcome.dof = state.n_rows + fit.settings.extra_dof
     outcome.doubts = ON_BOUND if problem.has_loss and _rests_on_zero_rate(fit) else 0
@@ -161,4 +163,8 @@ def finish(fit: Fit) -> None:
         squares -= state.rows[n + RAW][i] ** 2
     outcome.r_squared = 1 - squares / state.variation if state.variation > 1e-28 * state.magnitude else math.nan
     outcome.variance = scale
-    invert(state.free, n, scale, outcome.covariance, fit.work.solution)
+    if problem.algebra.invert and abs(scale) < math.inf:
+        outcome.covariance[0][0] = scale
+        call_source(problem.algebra.invert, state.free.pivots, state.free.upper, 0, 0, outcome.covariance, 0)
+    else:
+        invert(state.free, n, scale, outcome.covariance, fit.work.solution)

@@ -6,10 +6,11 @@ import math
 
 from fitd.native.jit import compiled
 from fitd.native.layout import Vector
+from fitd.native.vectors import dot
 from fitd.solver.core.differences import difference_jacobian
 from fitd.solver.core.factor import greatest_fall, hold, independence
-from fitd.solver.core.residuals import STORED, factorise, is_resident, sum_products
-from fitd.solver.structs import EPSILON, Factor, Fit, Jacobian
+from fitd.solver.core.residuals import STORED, add_to_lag, factorise, is_resident, sum_products
+from fitd.solver.structs import EPSILON, WORKING, Factor, Fit, Jacobian
 from fitd.values.codes import Doubt
 
 ON_BOUND, UNDETERMINED, NO_EFFECT = int(Doubt.ON_BOUND), int(Doubt.UNDETERMINED), int(Doubt.NO_EFFECT)
@@ -74,8 +75,8 @@ def adopt_products(fit: Fit, source: int) -> None:
         state.gradient[j] = gram[j][n]
         state.curvature[j] = gram[j][j]
         size += state.p[j] * gram[j][j] * state.p[j]
-    state.lag = gram[n + 1][n] / gram[n][n]
-    state.squares = gram[n + 2][n]
+    if not is_resident(fit):
+        state.lag, state.squares = fit.work.lag / gram[n][n], fit.work.squares
     state.rounding = problem.precision * math.sqrt(size)
     spread = math.sqrt(state.cost / state.n_rows)
     state.noise = 8 * state.rounding * (spread + state.rounding) + 16 * EPSILON * state.cost
@@ -84,6 +85,17 @@ def adopt_products(fit: Fit, source: int) -> None:
         state.n_jacobians += 1
     _hold_inactive(fit)
     state.promise = greatest_fall(state.free, n)
+
+
+@compiled
+def measure_residuals(fit: Fit) -> None:
+    """Only the end of an attempt needs these, so where the rows are kept they wait until then."""
+    problem, work, residuals = fit.problem, fit.work, fit.state.rows.below(fit.problem.n)
+    if is_resident(fit) and fit.state.jacobian != Jacobian.STALE:
+        work.lag = work.squares = 0.0
+        add_to_lag(fit, residuals, problem.padded, problem.has_loss, 0.0)
+        r = residuals[WORKING * problem.has_loss]
+        fit.state.lag, fit.state.squares = work.lag / dot(r, r, problem.padded), work.squares
 
 
 @compiled

@@ -27,6 +27,7 @@ from fitd.solver.core.stopping import (
     convergence,
     exhaustion,
     makes_no_headway,
+    may_step_blind,
     verdict_on_stall,
 )
 from fitd.solver.core.trial import bend_step, judge_step, looks_ahead, try_step
@@ -119,7 +120,7 @@ def _accept_step(fit: Fit) -> None:
 def _take_last_step(fit: Fit) -> None:
     """Within the tolerance the linear model is as good as a call: its step gains digits at no cost."""
     state, work, n = fit.state, fit.work, fit.problem.n
-    if fit.problem.has_loss:  # a step without a call might make a rate of counts negative
+    if not may_step_blind(fit):
         return
     if state.iteration >= fit.settings.max_iterations or offset(fit, state.promise) > LAST_STEP:
         return

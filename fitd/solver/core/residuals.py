@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 
-from fitd.native.jit import call_source, compiled
+from fitd.native.jit import call_source, compiled, inlined
 from fitd.native.layout import Matrix, Vector
-from fitd.native.vectors import add_gram, add_up, copy, dot, fill, multiply
+from fitd.native.vectors import add_up, copy, dot, fill, multiply
 from fitd.solver.core.factor import clear, from_gram, include
-from fitd.solver.structs import RAW, ROW_COST, ROW_FACTOR, WORKING, Factor, Fit
+from fitd.solver.core.gram import add_gram
+from fitd.solver.structs import RAW, ROW_COST, ROW_FACTOR, WORKING, Algebra, Factor, Fit
 
 STORED = 0  # in place of a source: the rows are there already
 
@@ -18,7 +19,7 @@ def is_resident(fit: Fit) -> bool:
     return fit.problem.block >= fit.problem.padded
 
 
-@compiled
+@inlined
 def fetch(fit: Fit, source: int, p: Vector, first: int, rows: Matrix) -> int:
     """Fill one block of rows, and give their count."""
     problem = fit.problem
@@ -60,28 +61,40 @@ def _reweighted(fit: Fit, rows: Matrix, count: int) -> Matrix:
 
 
 @compiled
+def _algebra_for(fit: Fit, source: int) -> Algebra:
+    return fit.problem.linear_algebra if source == fit.problem.basis else fit.problem.algebra
+
+
+@compiled
+def add_to_lag(fit: Fit, residuals: Matrix, count: int, with_loss: bool, last: float) -> float:
+    """Add a block to `work.lag` and `work.squares`. `last` is the residual before it; gives its own last."""
+    r = residuals[WORKING * with_loss]
+    r[count] = 0.0
+    fit.work.lag += last * r[0] + dot(r, r.after(1), count)
+    if with_loss:
+        fit.work.squares += dot(residuals[RAW], residuals[RAW], count)
+    return r[count - 1]
+
+
+@inlined
 def sum_products(fit: Fit, source: int, p: Vector, rows: Matrix, n: int, with_loss: bool) -> float:
-    """Put [J r]ᵀ[J r] in `work.gram`, and below it Σ rᵢ·rᵢ₊₁ and a loss's plain Σ rᵢ². Gives the cost."""
-    gram = fit.work.gram
-    for j in range(n + 3):
+    """Put [J r]ᵀ[J r] in `work.gram`, and give the cost. Rows that are not kept go to `add_to_lag` on the way."""
+    gram, written_out = fit.work.gram, _algebra_for(fit, source).products
+    for j in range(0 if written_out else n + 3):
         fill(gram[j], 0.0, n + 3)
-    cost = lag = last = 0.0
+    cost = last = fit.work.lag = fit.work.squares = 0.0
     first = 0
     while first < fit.problem.padded:
         count = fetch(fit, source, p, first, rows)
-        weighted = _reweighted(fit, rows, count) if with_loss else rows
-        add_gram(weighted, n + 1, count, gram)
-        r = weighted[n]
-        r[count] = 0.0
-        lag += last * r[0] + dot(r, r.after(1), count)
-        last = r[count - 1]
-        if with_loss:
-            cost += block_cost(fit, rows.below(n), count)
-            gram[n + 2][n] += dot(rows[n + RAW], rows[n + RAW], count)
+        if written_out:
+            call_source(written_out, p, rows, 0, count, gram, first)
+        else:
+            add_gram(_reweighted(fit, rows, count) if with_loss else rows, n + 1, count, gram)
+            cost += block_cost(fit, rows.below(n), count) if with_loss else 0.0
+        if not is_resident(fit):
+            last = add_to_lag(fit, rows.below(n), count, with_loss, last)
         first += count
-    gram[n + 1][n] = lag
-    if not with_loss:
-        cost = gram[n][n]
+    cost = gram[n][n] if not with_loss else gram[n + 1][n] if written_out else cost
     for j in range(n + 1):
         if not gram[j][j] < math.inf:
             return math.inf
@@ -91,6 +104,9 @@ def sum_products(fit: Fit, source: int, p: Vector, rows: Matrix, n: int, with_lo
 @compiled
 def factorise(fit: Fit, source: int, p: Vector, rows: Matrix, n: int, with_loss: bool, factor: Factor) -> bool:
     """Factor what `sum_products` has just summed. True if that took an orthogonal pass over the rows."""
+    written_out = _algebra_for(fit, source).factor
+    if written_out and call_source(written_out, factor.pivots, fit.work.gram, 0, 0, factor.upper, 0) == 0:
+        return False
     if from_gram(fit.work.gram, factor, n):
         return False
     clear(factor, n)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fitd.native.jit import compiled
+from fitd.native.jit import compiled, inlined
 from fitd.native.layout import Vector
 from fitd.native.vectors import add_multiple, copy, fill, scaled_dot
 from fitd.solver.core.damping import uses_radius
@@ -100,9 +100,20 @@ def shorten(fit: Fit, length: float) -> None:
     add_multiple(-1.0, fit.state.p, work.trial, work.velocity, n)
 
 
+@inlined
+def _newton_step_will_do(fit: Fit) -> bool:
+    """Whether it is within the radius and the bounds. This way it needs no damped copy of the factor."""
+    problem, state, step = fit.problem, fit.state, fit.work.velocity
+    minimise(state.free, problem.n, step)
+    is_within, length = True, 0.0
+    for j in range(problem.n):
+        is_within &= (problem.lower[j] - state.p[j] < step[j]) & (step[j] < problem.upper[j] - state.p[j])
+        length += step[j] * state.scale[j] * step[j]
+    return is_within and length <= (1.1 * state.radius) ** 2
+
+
 @compiled
-def propose_step(fit: Fit) -> None:
-    """Set the velocity, the trial point, the predicted fall and the relative size of the step."""
+def _propose_by_rule(fit: Fit) -> None:
     state, work, n, rule = fit.state, fit.work, fit.problem.n, fit.strategy.damping
     if rule == Damping.GRADIENT_DESCENT:  # Gavin, eq. 7
         for j in range(n):
@@ -122,15 +133,33 @@ def propose_step(fit: Fit) -> None:
             shorten(fit, state.radius)
     move(fit, work.velocity, 1.0, work.trial)
     work.predicted = fall_at(state.free, n, work.velocity)
+
+
+@compiled
+def _measure_step(fit: Fit) -> None:
+    state, work, n, rule = fit.state, fit.work, fit.problem.n, fit.strategy.damping
+    largest = length = size = 0.0
+    for j in range(n):
+        if work.velocity[j] != 0:
+            largest = max(largest, abs(work.velocity[j] / state.p[j]))
+        length += work.velocity[j] ** 2
+        size += state.p[j] ** 2
+    nielsen = math.sqrt(length) / (math.sqrt(size) + fit.settings.step_tolerance)  # his eq. 2.1b'
+    state.last_step = nielsen if rule == Damping.NIELSEN else largest
+
+
+@inlined
+def propose_step(fit: Fit) -> None:
+    """Set the velocity, the trial point, the predicted fall and the relative size of the step."""
+    state, work = fit.state, fit.work
+    if fit.strategy.optimistic and _newton_step_will_do(fit):
+        for j in range(fit.problem.n):
+            work.trial[j] = state.p[j] + work.velocity[j]
+        state.damping, work.predicted = 0.0, state.promise
+    else:
+        _propose_by_rule(fit)
     if fit.settings.step_tolerance > 0:
-        largest = length = size = 0.0
-        for j in range(n):
-            if work.velocity[j] != 0:
-                largest = max(largest, abs(work.velocity[j] / state.p[j]))
-            length += work.velocity[j] ** 2
-            size += state.p[j] ** 2
-        nielsen = math.sqrt(length) / (math.sqrt(size) + fit.settings.step_tolerance)  # his eq. 2.1b'
-        state.last_step = nielsen if rule == Damping.NIELSEN else largest
+        _measure_step(fit)
 
 
 @compiled

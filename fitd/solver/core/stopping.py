@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 
 from fitd.native.jit import compiled
-from fitd.native.vectors import copy
+from fitd.native.vectors import copy, dot
 from fitd.solver.core.factor import duplicate, greatest_fall, minimise
 from fitd.solver.core.linearise import ON_BOUND, hold_dependent, offset, uses_differences
-from fitd.solver.structs import Fit, Jacobian
+from fitd.solver.core.residuals import is_resident
+from fitd.solver.structs import ROW_FACTOR, Fit, Jacobian
 from fitd.values.codes import Stop
 
 BROYDEN_REACH = 0.03  # standard errors from the minimum; an estimated Jacobian leads no nearer
@@ -78,6 +79,15 @@ def _optional_tests(fit: Fit) -> Stop:
 
 
 @compiled
+def may_step_blind(fit: Fit) -> bool:
+    """Whether a small step needs no call. Not where it might make a rate of counts negative."""
+    if not fit.problem.has_loss:
+        return True
+    factors = fit.state.rows[fit.problem.n + ROW_FACTOR]  # 1/√rate for counts, and at most 1 under a robust loss
+    return is_resident(fit) and dot(factors, factors, fit.problem.padded) < 1e3 + fit.problem.m
+
+
+@compiled
 def _last_step_suffices(fit: Fit, tolerance: float) -> bool:
     """Whether, at the rate seen so far, the step that needs no call ends within the tolerance.
 
@@ -85,7 +95,7 @@ def _last_step_suffices(fit: Fit, tolerance: float) -> bool:
     """
     state, step = fit.state, fit.work.velocity
     distance = offset(fit, state.promise)
-    if state.jacobian == Jacobian.BROYDEN or fit.problem.has_loss or state.newton_steps == 0 or distance > LAST_STEP:
+    if state.jacobian == Jacobian.BROYDEN or state.newton_steps == 0 or distance > LAST_STEP or not may_step_blind(fit):
         return False
     rate = math.sqrt(state.promise / state.previous_promise)
     if not (rate < 0.3 and distance * rate <= tolerance):

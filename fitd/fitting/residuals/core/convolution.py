@@ -52,22 +52,18 @@ def sample_response(response: Response, shift: float, with_slope: bool) -> tuple
 @compiled
 def _sum_directly(response: Response, taps: Matrix, first: int, end: int, line: Vector) -> None:
     for b in range(0, response.bins, STRIP):
-        s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = spread(0.0)
-        stop = min(end, b + STRIP)
+        s0 = s1 = s2 = s3 = spread(0.0)
         for node in range(NODES):
             signal, weights = response.padded[node].after(STRIP + b), taps[node]
-            for k in range(first, min(first + LANES, stop)):
-                # Taps a lane apart meet the same lanes of the signal, so one load serves four sums.
-                v1, v2, v3 = load(signal, LANES - k), load(signal, 2 * LANES - k), load(signal, 3 * LANES - k)
-                for tap in range(k, stop, LANES):
-                    v0, weight = load(signal, -tap), spread(weights[tap])
-                    s0, t0, s1, t1 = multiply_add(weight, v0, t0), s0, multiply_add(weight, v1, t1), s1
-                    s2, t2, s3, t3 = multiply_add(weight, v2, t2), s2, multiply_add(weight, v3, t3), s3
-                    v1, v2, v3 = v0, v1, v2
-        store(line, b, multiply_add(spread(1.0), s0, t0))
-        store(line, b + LANES, multiply_add(spread(1.0), s1, t1))
-        store(line, b + 2 * LANES, multiply_add(spread(1.0), s2, t2))
-        store(line, b + 3 * LANES, multiply_add(spread(1.0), s3, t3))
+            for k in range(first, min(end, b + STRIP)):
+                weight, lagged = spread(weights[k]), signal.after(-k)
+                s0, s1 = multiply_add(weight, load(lagged, 0), s0), multiply_add(weight, load(lagged, LANES), s1)
+                s2 = multiply_add(weight, load(lagged, 2 * LANES), s2)
+                s3 = multiply_add(weight, load(lagged, 3 * LANES), s3)
+        store(line, b, s0)
+        store(line, b + LANES, s1)
+        store(line, b + 2 * LANES, s2)
+        store(line, b + 3 * LANES, s3)
 
 
 @compiled

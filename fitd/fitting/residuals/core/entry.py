@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from fitd.fitting.residuals.core.convolution import convolve, sample_response
+from fitd.fitting.residuals.core.rowwise import despike, median_sizes, row_sums
 from fitd.fitting.residuals.structs import (
     FIRST_COLUMN,
     MODEL_ROW,
@@ -16,7 +17,6 @@ from fitd.fitting.residuals.structs import (
     Response,
     Segment,
     Stages,
-    Sums,
     Term,
 )
 from fitd.native.jit import (
@@ -24,13 +24,10 @@ from fitd.native.jit import (
     columns_from,
     compiled,
     entry_point,
-    load,
     matrix_of,
-    multiply_add,
     reader_of,
     spread,
     store,
-    total,
 )
 from fitd.native.layout import LANES, Matrix, Vector
 from fitd.native.vectors import add_multiple, copy, dot, fill, multiply
@@ -163,17 +160,4 @@ def basis(p: Vector, data: Vector, stride: int, count: int, out: Vector, out_str
     return _assemble(stages, Order.BASIS.value, stages.n_linear, p, matrix_of(data, stride), matrix_of(out, out_stride))
 
 
-@entry_point
-def row_sums(task: Sums, last: Vector) -> None:
-    """Lane by lane, so that zeros at the end of a row change no bit. `last` is scratch."""
-    whole = task.size - task.size % LANES
-    for fit in range(task.fits):
-        row, sums = task.values[fit], spread(0.0)
-        for i in range(0, whole, LANES):
-            sums = multiply_add(load(row, i), spread(1.0), sums)
-        for i in range(LANES):
-            last[i] = row[whole + i] if whole + i < task.size else 0.0
-        task.sums[fit] = total(multiply_add(load(last, 0), spread(1.0), sums))
-
-
-ENTRY_POINTS = values, jacobian, basis, row_sums
+ENTRY_POINTS = values, jacobian, basis, row_sums, median_sizes, despike

@@ -24,24 +24,24 @@ def _run_sums(task: Task, fit: int, n: int) -> None:
 
 @compiled
 def _search(task: Task, fit: int, n: int, anywhere: bool) -> bool:
-    """Lengths a quarter apart, each moved along by a sixth of itself. False if no box is usable."""
+    """Lengths a quarter apart, each moved along by a quarter of itself. False if no box is usable."""
     scratch, settings, boxes = task.scratch, _settings_of(task.settings[fit]), _boxes_of(task.found[fit])
     sums, weights, lines, edges = scratch[_SUM], scratch[_WEIGHT], scratch[_LINE], scratch[_EDGE]
     of_level, is_step = scratch[LEVEL][0] ** 2, settings.to_the_end != 0
-    up = down = -1.0  # the squares that the best of each sign explain
+    up = down = 0.0  # the squares that the best of each sign explain
     up_first = down_first = 0
     up_end = down_end = n
     length = 1 if n < 20 else 2  # among many points, a lone one is more likely a spike than a peak
     while length <= n:
-        stride, first = max(length // 6, 1), n - length if is_step else 0
+        stride, first = max(length // 4, 1), n - length if is_step else 0
         while True:
             end = first + length
             total, weight, line = sums[end] - sums[first], weights[end] - weights[first], lines[end] - lines[first]
             norm = weight - of_level * weight * weight - line * line
-            if total * total > (up if total > 0 else down) * norm and norm > 1e-6 * weight:
+            if total * abs(total) > up * norm or total * abs(total) < -down * norm:
                 width = edges[end] - edges[first]
                 is_near = edges[end] - width / 4 >= settings.low and edges[first] + width / 4 <= settings.high
-                if width > 0 and (anywhere or is_near):
+                if width > 0 and norm > 1e-6 * weight and (anywhere or is_near):
                     if total > 0:
                         up, up_first, up_end = total * total / norm, first, end
                     else:
@@ -58,7 +58,7 @@ def _search(task: Task, fit: int, n: int, anywhere: bool) -> bool:
         (edges[down_first] + edges[down_end]) / 2,
         edges[down_end] - edges[down_first],
     )
-    return max(up, down) >= 0
+    return max(up, down) > 0
 
 
 @compiled
