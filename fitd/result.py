@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from fitd.values.batch_record import BatchRecord
 from fitd.values.record import Curve, FitRecord, FitWarning, History, Iteration, Minimum
@@ -88,7 +88,7 @@ class BatchResult(BatchRecord):
 def fit_result(record: FitRecord) -> FitResult:
     """The same object, not a copy."""
     record.__class__ = FitResult
-    return cast(FitResult, record)
+    return record  # type: ignore[return-value]
 
 
 def batch_result(record: BatchRecord) -> BatchResult:

@@ -54,9 +54,9 @@ def estimates_of(
 
     `held` marks the ties that are on a bound, by fit.
     """
-    fits, n, size, n_names = len(found), found.n, len(parameters.vector), len(parameters.names)
+    fits, n, size, n_names = len(found.table), found.n, len(parameters.vector), len(parameters.names)
     width = n_names + len(parameters.derived)
-    if width == n and not np.count_nonzero(found.doubts):  # nothing follows, and nothing is doubtful
+    if width == n and not len(found.doubts.nonzero()[0]):  # nothing follows, and nothing is doubtful
         return Estimates(found.p[:, :n], found.errors, found.covariance if with_covariance else None)
     values, errors, unknown = np.empty((fits, width)), np.zeros((fits, width)), np.zeros((fits, width), bool)
     values[:, :size], errors[:, :n], unknown[:, :n] = found.p[:, :size], found.errors, found.parameter_doubts != 0

@@ -41,7 +41,7 @@ def warm_up(say: Callable[[str], None]) -> None:
 def steps(runner: Runner, with_covariance: bool, chain: bool = False) -> tuple[Solved, Checked]:
     """The caller silences numpy's warnings: a fit that fails has NaN for its numbers."""
     solved = solve(runner, starts_of(runner), chain)
-    if runner.alone and solved.found.stop[0] == Stop.NOT_FINITE:
+    if runner.alone and solved.found.verdict().stop == Stop.NOT_FINITE:
         raise refusal_of_start(runner.problem.plan, solved.found.p[0])
     return solved, check(solved, with_covariance)
 
@@ -72,10 +72,10 @@ def _resume(runner: Runner, checkpoint: bytes) -> list[FitWarning]:
 @np.errstate(all="ignore")
 def run(plan: Plan, monitor: Monitor | None = None, checkpoint: bytes | None = None) -> FitRecord:
     """One fit. `monitor(runner)` is called about every 50 ms; it returns True to stop at the best point, or raises."""
-    runner = Runner(Problem(sized(plan)), monitor, alone=True)
+    runner = Runner(Problem(sized(plan) if plan.has_functions else plan), monitor, alone=True)
     notes = [] if checkpoint is None else _resume(runner, checkpoint)
     solved, checked = steps(runner, with_covariance=True)
-    record = fit_record(solved, checked, checked.found.verdict(), notes)
+    record = fit_record(solved, checked, notes)
     runner.problem.workspace.give_back()
     if plan.gavin and plan.verbosity:
         log.info("%s", record.message)

@@ -24,11 +24,12 @@ def _column(name: str) -> Any:
 class Solutions:
     """Views of `Batch.table`, whose first axis counts the fits. `p` is the solver's vector, with its constants."""
 
-    __slots__ = ("history", "n", "n_values", "table")
+    __slots__ = ("_verdict", "history", "n", "n_values", "table")
 
     def __init__(self, table: np.ndarray, n: int, n_values: int) -> None:
         self.table, self.n, self.n_values = table, n, n_values
         self.history: Any = None  # of a single fit; on request
+        self._verdict: Any = None
 
     cost, converged, stop, dof = _column("cost"), _column("converged"), _column("stop"), _column("dof")
     doubts, offset = _column("doubts"), _column("offset")
@@ -52,7 +53,8 @@ class Solutions:
     @property
     def errors(self) -> np.ndarray:
         """Of the free parameters; 0 for one that is held."""
-        return self._after_p(0, 1)
+        first = SUMMARY_WIDTH + self.n_values
+        return self.table[:, first : first + self.n]
 
     @property
     def parameter_doubts(self) -> np.ndarray:
@@ -64,12 +66,12 @@ class Solutions:
 
     @property
     def covariance(self) -> np.ndarray:
-        return self._after_p(2, self.n).reshape(len(self), self.n, self.n)
+        return self._after_p(2, self.n).reshape(len(self.table), self.n, self.n)
 
     @property
     def root(self) -> np.ndarray:
         """L with covariance L·Lᵀ."""
-        return self._after_p(2 + self.n, self.n).reshape(len(self), self.n, self.n)
+        return self._after_p(2 + self.n, self.n).reshape(len(self.table), self.n, self.n)
 
     def have(self, doubts: int) -> np.ndarray:
         return self.doubts.astype(int) & int(doubts) != 0  # type: ignore[no-any-return]
@@ -100,8 +102,10 @@ class Solutions:
             self._after_p(2 + self.n, self.n)[:] *= np.sqrt(ratio)[:, None]
 
     def verdict(self) -> Verdict:
-        """Of the first fit."""
-        return Verdict._make(self.table[0, :SUMMARY_WIDTH].tolist())
+        """Of the first fit, once its numbers are final."""
+        if self._verdict is None:
+            self._verdict = Verdict._make(self.table[0, :SUMMARY_WIDTH].tolist())
+        return self._verdict  # type: ignore[no-any-return]
 
 
 Verdict: Any = NamedTuple("Verdict", [(name, float) for name in SUMMARY])  # type: ignore[misc,no-redef]

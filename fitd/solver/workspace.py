@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ SOLVER = Unit("the solver", "solver/core", "solver/structs.py", "values/codes.py
 HISTORY_WIDTH = 10  # columns before the parameters
 _HISTORY_ROWS = 48
 _SPARE_WORDS, _MOST_SPARE = 100_000, 32
-_WAITING = int(Phase.WAITING)
+_WAITING, _POINTS = int(Phase.WAITING), Place.POINTS
 _spare: dict[Shape, Workspace] = {}
 _FIT, _FEED = c_type(Fit), c_type(Feed)
 _WORDS = {name: word for name, _, word in leaves(Fit)}
@@ -35,6 +36,7 @@ class Shape(NamedTuple):
     n_linear: int
     m: int  # the most, with the tail
     n_tail: int
+    n_bounded: int  # the parameters, with those that are fixed
     n_data_rows: int
     has_loss: bool
     whole: bool  # the sources, or differences, need all rows at once
@@ -114,12 +116,12 @@ class Workspace:
         n, vector, data = shape.n, self.vector, self.matrix("problem.data")
         self.points = list(data[:, : shape.m - shape.n_tail])
         self.tails = list(data[:2, shape.m - shape.n_tail : shape.m])
-        self.lower, self.upper = vector("problem.lower", n), vector("problem.upper", n)
+        self.lower, self.upper = (vector(f"problem.{end}", shape.n_bounded) for end in ("lower", "upper"))
         self.dp = vector("problem.dp", shape.n_values)
 
         self._start = vector("problem.start", shape.n_values)
         self._history = self.matrix("work.history")[:, : HISTORY_WIDTH + n]
-        self._own_table, self._own_place = self.matrix("batch.table"), (self.batch.table.address, 0)
+        self._own_table, self._own_place = self.matrix("batch.table"), c_type(Matrix)(self.batch.table.address, 0)
         self._ladder: Ladder | None = None
         self._feeds: dict[int, Any] = {}  # by the target's address
         self._solve, self._scan = SOLVER.function("solve", 2), SOLVER.function("scan", 2)
@@ -168,6 +170,12 @@ class Workspace:
         """The number of points of each fit, where that differs. Must come before `put`."""
         self._counts = Lender()
         self.batch.counts, self.batch.is_ragged = self._counts.matrix(counts[:, None]), True
+
+    def put_points(self, data: Sequence[np.ndarray | None]) -> None:
+        """The rows of `Problem.data`, without the tail. None is scratch."""
+        for target, values in zip(self.points, data, strict=True):
+            if values is not None:
+                self.put(target, values, _POINTS)
 
     def put(self, target: np.ndarray, values: np.ndarray, place: Place = Place.VECTOR) -> None:
         """Give a view of this workspace its values: a row for each fit, or one for all."""

@@ -45,7 +45,9 @@ class Plan:
 
     @property
     def has_functions(self) -> bool:
-        return any([binding.functions for binding in self.bindings])
+        return bool(self.bindings[0].functions) or (
+            len(self.bindings) > 1 and any(each.functions for each in self.bindings)
+        )
 
     @property
     def label(self) -> str:
@@ -115,8 +117,8 @@ def plan_of(
     n, n_points = len(parameters.free), sum([part.n_residuals for part in rows])
     if all([part.size for part in rows]):
         counts = n_points if rows[0].counts is None else rows[0].counts * (1 + rows[0].is_complex)
-        message = f"y: {n_points} points cannot determine {n} free parameters; fix some, or add points"
-        faults.unless(counts + len(values.priors) >= n, "y", lambda: message)
+        message = "y: {} points cannot determine {} free parameters; fix some, or add points"
+        faults.unless(counts + len(values.priors) >= n, "y", lambda: message.format(n_points, n))
     limits.check("max_points", n_points, "points", "y")
     limits.check("max_cells", n_points * n, "points times parameters", "y")
     gavin = None if request.opts is None else gavin_opts(request.opts, n)

@@ -23,6 +23,11 @@ _NAME = re.compile(r"[^\W\d]\w*")
 _NAMES_ONLY = re.compile(r"[\s(]*[^\W\d]\w*(?:[\s)]*[-+*/][\s(]*[^\W\d]\w*)*[\s)]*")
 
 
+@functools.lru_cache(maxsize=128)
+def _is_names_only(text: str) -> bool:
+    return bool(_NAMES_ONLY.fullmatch(text))
+
+
 def input_symbol(name: str) -> str:
     """Variables and constants get symbols that no parameter can have."""
     return f"@{name}"
@@ -98,7 +103,7 @@ def bind(data: DataSet, start: PerParameter, registry: Registry, limits: Limits)
         except TypeError:  # a callable that cannot be hashed
             return _bind_function.__wrapped__(model, roles, limits)
     limits.check("max_formula_length", len(model), "characters", "model")
-    if _NAMES_ONLY.fullmatch(model):
+    if _is_names_only(model):
         names = _NAME.findall(model)
         own = {*(variables or ()), *roles.constants, *(start if isinstance(start, dict) else ())}
         if own.isdisjoint(names) and len(names) <= limits.max_parameters:

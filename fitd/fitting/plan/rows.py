@@ -14,7 +14,7 @@ from fitd.fitting.plan.faults import Faults
 from fitd.fitting.plan.layout import Layout
 from fitd.fitting.plan.ranges import within_ranges
 from fitd.fitting.plan.shapes import align, field_of, flat
-from fitd.fitting.plan.weights import among, check_counts, check_magnitude, check_positive, whitening
+from fitd.fitting.plan.weights import among, check_counts, check_magnitude, check_positive, has_ordinary_size, whitening
 from fitd.values.request import DataSet, FitRequest
 
 UNWEIGHTED = np.ones((1, 1))
@@ -113,7 +113,9 @@ class Rows:
         """The answer then owes nothing to the points' order, and neighbours can be compared."""
         x = self.columns[name]
         is_behind = x.dtype.kind != "c" and x[:, 1:] < x[:, :-1]
-        if not np.count_nonzero(is_behind if self.counts is None else is_behind & self.present[:, 1:]):
+        if is_behind is False or not len(
+            (is_behind if self.counts is None else is_behind & self.present[:, 1:]).ravel().nonzero()[0]
+        ):
             return self
         order = np.argsort(x if self.counts is None else np.where(self.present, x, np.inf), axis=1, kind="stable")
 
@@ -132,6 +134,11 @@ class Rows:
             index=index,
             counts=counts,
         )
+
+
+def _is_finite(values: np.ndarray) -> bool:
+    """Quick: a sum of squares is finite only if its terms are. Huge ones are merely looked at more closely."""
+    return abs(np.vdot(values, values)) < math.inf  # type: ignore[no-any-return]
 
 
 def _missing(field: str, values: np.ndarray, keep: Any, request: FitRequest, faults: Faults) -> Any:
@@ -169,12 +176,15 @@ def make_rows(layout: Layout, data: DataSet, binding: Binding, request: FitReque
     if data.response is not None:
         _check_steps(columns[binding.variables[0]], faults)
     keep = within_ranges(data, layout, faults) if data.include or data.exclude else True
-    checked = {"y": y} | {field_of(name, data): values for name, values in columns.items()}
-    if spread is not None and spread.shape[1] > 1:
+    is_ordinary = has_ordinary_size(y)
+    checked = {} if is_ordinary else {"y": y}
+    for name, values in columns.items():
+        if not _is_finite(values):
+            checked[field_of(name, data)] = values
+    if spread is not None and spread.shape[1] > 1 and not _is_finite(spread):
         checked[field] = spread
     for name, values in checked.items():
-        if not abs(np.vdot(values, values)) < math.inf:  # quick: a sum of squares is finite only if its terms are
-            missing = _missing(name, values, keep, request, faults)
+        if (missing := _missing(name, values, keep, request, faults)).any():
             rows.omitted = missing if rows.omitted is None else missing | rows.omitted
     if rows.omitted is not None:
         keep = among(~rows.omitted, keep)
@@ -193,5 +203,6 @@ def make_rows(layout: Layout, data: DataSet, binding: Binding, request: FitReque
     rows.has_sigma = request.estimator == "poisson" or bool(field)
     if field == "weight":  # uniform weights mean that σ is unknown
         rows.has_sigma = bool(np.any((rows.root_weight != rows.root_weight[:, :1]) & rows.present))
-    check_magnitude(rows.y, None if spread is None else rows.root_weight, faults)
+    if not (is_ordinary and spread is None and keep is True):
+        check_magnitude(rows.y, None if spread is None else rows.root_weight, faults)
     return rows

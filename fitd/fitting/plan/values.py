@@ -145,13 +145,16 @@ def _profiled(request: FitRequest, parameters: Parameters) -> tuple[str, ...]:
 def read_values(request: FitRequest, parameters: Parameters, faults: Faults) -> Values:
     """A start or a bound in the request may be an array, with an entry for each fit."""
     lows, highs = _bounds(request, parameters, faults)
-    vector = parameters.vector
-    lower, upper = [lows.get(name, -math.inf) for name in vector], [highs.get(name, math.inf) for name in vector]
+    vector, of_tied = parameters.vector, {}
+    lower, upper = [-math.inf] * len(vector), [math.inf] * len(vector)
+    for name in lows | highs:
+        pair = lows.get(name, -math.inf), highs.get(name, math.inf)
+        if name in parameters.tied:
+            of_tied[name] = pair
+        elif name in parameters.place:
+            lower[parameters.place[name]], upper[parameters.place[name]] = pair
     start = _start(request, parameters, lower, upper, faults)
     unstarted = tuple([name for name, value in zip(vector, start, strict=True) if value is math.nan])
-    of_tied = {
-        name: (lows.get(name, -math.inf), highs.get(name, math.inf)) for name in parameters.tied if name in lows | highs
-    }
     priors = _priors(request, parameters) if request.priors else []
     profile = _profiled(request, parameters) if request.profile else ()
     ends = (table_of(lower), table_of(upper)) if lows or highs else _no_bounds(len(vector))

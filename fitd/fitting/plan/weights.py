@@ -40,15 +40,20 @@ def check_counts(y: np.ndarray, keep: Any, faults: Faults) -> None:
     faults.at_points(among(y < 0, keep), "y", message)
 
 
-def check_magnitude(y: np.ndarray, root_weight: np.ndarray | None, faults: Faults) -> None:
-    """χ² must neither overflow nor underflow."""
-    what = "y" if root_weight is None else "y/sigma"
-    if root_weight is None and len(y) == 1 and y.size * SMALLEST**2 < abs(np.vdot(y, y)) < LARGEST**2:
-        return
-    with np.errstate(all="ignore"):
-        y = y if root_weight is None else y * abs(root_weight)
+def has_ordinary_size(y: np.ndarray) -> bool:
+    """Whether every fit's data are finite, and their χ² can neither overflow nor underflow."""
+    if len(y) == 1:
+        least = most = float(abs(np.vdot(y, y)))
+    else:
         squares = np.vecdot(y, y).real
-        if ((squares > y.shape[1] * SMALLEST**2) & (squares < LARGEST**2)).all():
+        least, most = squares.min(), squares.max()
+    return y.shape[1] * SMALLEST**2 < least and most < LARGEST**2
+
+
+def check_magnitude(y: np.ndarray, root_weight: np.ndarray | None, faults: Faults) -> None:
+    what = "y" if root_weight is None else "y/sigma"
+    with np.errstate(all="ignore"):
+        if has_ordinary_size(y := y if root_weight is None else y * abs(root_weight)):
             return
         largest = abs(y).max(axis=1, initial=0.0)
     holds = ((largest > SMALLEST) & (largest < LARGEST)) | (largest == 0)

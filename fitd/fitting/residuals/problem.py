@@ -64,9 +64,7 @@ class Problem:
         workspace = self.workspace
         if plan.rows[0].counts is not None:
             workspace.set_counts(residual_counts(plan.rows[0]))
-        for target, values in zip(workspace.points, data, strict=True):
-            if values is not None:
-                workspace.put(target, values, Place.POINTS)
+        workspace.put_points(data)
         if self._tail and not holds:
             self.put_tail(*prior_data(plan))
         self.put_bounds(plan.values.lower, plan.values.upper)
@@ -84,7 +82,15 @@ class Problem:
         plan, n_tail = self.plan, len(self._tail)
         n_values, has_loss = len(plan.parameters.vector) + len(self.constants), plan.cost_kind != "linear"
         shape = Shape(
-            plan.n_parameters, n_values, n_linear, plan.n_points + n_tail, n_tail, n_data_rows, has_loss, whole
+            plan.n_parameters,
+            n_values,
+            n_linear,
+            plan.n_points + n_tail,
+            n_tail,
+            len(plan.parameters.vector),
+            n_data_rows,
+            has_loss,
+            whole,
         )
         self.workspace = Workspace.borrow(shape)
 
@@ -133,9 +139,8 @@ class Problem:
         self._declare_linear(linear)
 
     def put_bounds(self, lower: np.ndarray, upper: np.ndarray) -> None:
-        workspace, n = self.workspace, self.workspace.shape.n
-        workspace.put(workspace.lower, lower[:, :n])
-        workspace.put(workspace.upper, upper[:, :n])
+        self.workspace.put(self.workspace.lower, lower)
+        self.workspace.put(self.workspace.upper, upper)
 
     def put_tail(self, observed: np.ndarray, weight: np.ndarray) -> None:
         self.tail_data = observed, weight
@@ -144,6 +149,8 @@ class Problem:
 
     def vectors(self, values: np.ndarray, scale: Any = 1.0) -> np.ndarray:
         """The solver's vectors for rows of the plan's."""
+        if len(values) == 1 == self.plan.n_fits and type(scale) is float:  # numpy is slow to join so few numbers
+            return np.array([[*values[0].tolist(), scale, *self.constants[1:]]])
         constants = table_of([scale, *self.constants[1:]])
         if len(values) != len(constants):
             fits = max(len(values), len(constants))

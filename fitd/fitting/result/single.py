@@ -16,7 +16,7 @@ from fitd.fitting.runs.runner import Runner, shortened
 from fitd.fitting.solve import Solved
 from fitd.fitting.solve.robust import influence, scales_of
 from fitd.fitting.solve.search import distinct_minima
-from fitd.solver.solutions import Solutions, Verdict
+from fitd.solver.solutions import Solutions
 from fitd.solver.workspace import HISTORY_WIDTH
 from fitd.values.codes import Doubt, Stop
 from fitd.values.record import HISTORY_COLUMNS, FitRecord, FitWarning, History
@@ -94,7 +94,8 @@ def _played_down(runner: Runner, found: Solutions) -> tuple[int, ...]:
 
 def _extras(solved: Solved, warnings: list[FitWarning]) -> dict[str, Any]:
     """The fields that take further calls of the model."""
-    runner, found, fields = solved.runners[0], solved.found, dict[str, Any]()
+    runner, found = solved.runners[0], solved.found
+    fields: dict[str, Any] = {}
     plan, request = runner.problem.plan, runner.problem.plan.request
     if solved.searched:
         fields["minima"] = distinct_minima(plan, solved.searched)
@@ -113,8 +114,8 @@ def _extras(solved: Solved, warnings: list[FitWarning]) -> dict[str, Any]:
     return fields
 
 
-def fit_record(solved: Solved, checked: Checked, verdict: Verdict, notes: list[FitWarning]) -> FitRecord:
-    plan = solved.runners[0].problem.plan
+def fit_record(solved: Solved, checked: Checked, notes: list[FitWarning]) -> FitRecord:
+    plan, verdict = solved.runners[0].problem.plan, checked.found.verdict()
     params, stderr, covariance, derived = _named(plan, checked)
     omitted: tuple[int, ...] = ()
     if checked.findings and Doubt.ROWS_OMITTED in checked.findings:

@@ -32,7 +32,7 @@ class Solved:
 
     @property
     def counts(self) -> np.ndarray:
-        return sum([runner.counts for runner in self.runners[1:]], self.runners[0].counts)  # type: ignore[no-any-return]
+        return self.runners[0].counts if len(self.runners) == 1 else sum(each.counts for each in self.runners)  # type: ignore[no-any-return]
 
 
 def ladder_of(problem: Problem) -> Ladder:

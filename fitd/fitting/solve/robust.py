@@ -48,7 +48,7 @@ def settle_scale(
     plan = runner.problem.plan
     target, least = final_scale(plan), 1e-12 * np.sqrt(row_sums(weighted_data(plan) ** 2) / point_counts(plan))
     for round_ in range(_MOST_ROUNDS):
-        fits = fits[(found.stop[fits] != Stop.NOT_FINITE) & (scales_of(plan, found)[fits] != target)]
+        fits = fits[(found.stop[fits] != Stop.NOT_FINITE.value) & (scales_of(plan, found)[fits] != target)]
         if not len(fits):
             break
         p, old, counts = found.p[fits], scales_of(plan, found)[fits], point_counts(plan, fits)

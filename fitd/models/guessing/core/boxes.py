@@ -24,7 +24,7 @@ def _run_sums(task: Task, fit: int, n: int) -> None:
 
 @compiled
 def _search(task: Task, fit: int, n: int, anywhere: bool) -> bool:
-    """Lengths a quarter apart, each moved along by a quarter of itself. False if no box is usable."""
+    """Lengths a quarter apart, each moved along by a sixth of itself. False if no box is usable."""
     scratch, settings, boxes = task.scratch, _settings_of(task.settings[fit]), _boxes_of(task.found[fit])
     sums, weights, lines, edges = scratch[_SUM], scratch[_WEIGHT], scratch[_LINE], scratch[_EDGE]
     of_level, is_step = scratch[LEVEL][0] ** 2, settings.to_the_end != 0
@@ -33,7 +33,7 @@ def _search(task: Task, fit: int, n: int, anywhere: bool) -> bool:
     up_end = down_end = n
     length = 1 if n < 20 else 2  # among many points, a lone one is more likely a spike than a peak
     while length <= n:
-        stride, first = max(length // 4, 1), n - length if is_step else 0
+        stride, first = max(length // 6, 1), n - length if is_step else 0
         while True:
             end = first + length
             total, weight, line = sums[end] - sums[first], weights[end] - weights[first], lines[end] - lines[first]
