@@ -8,8 +8,9 @@ multiple of `LANES`. Each operation is rounded as written, so an expression has 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from fitd.formulas.expression import Expr, symbol, walk
 from fitd.formulas.llvm_text import REAL, Body, Module, Vector
@@ -22,6 +23,7 @@ _LARGEST_LOOP = 600  # operations; LLVM's time grows faster than the size of a f
 _STAGE = 150  # operations in each function of a larger kernel
 _POINTERS = "ptr noalias %p, ptr noalias %data, i64 %data_stride, i64 {}, ptr noalias %out, i64 %out_stride"
 _KERNEL = f"i64 @kernel({_POINTERS.format('%count')})"
+_SECOND = _KERNEL.replace("@kernel", "@second")
 _STAGE_ARGUMENTS = f"{_POINTERS.format('%row')}, ptr noalias %scalars, ptr noalias %vectors"
 
 
@@ -33,31 +35,57 @@ class Kernel:
     library: Library
 
 
-def compile_kernel(outputs: Sequence[Expr], scalars: Sequence[str], columns: Sequence[str]) -> Kernel:
+class Afterwards(NamedTuple):
+    """A second loop, which writes the outputs from `first` on. Two short chains of operations outrun one long one."""
+
+    first: int
+    outputs: Sequence[Expr]
+    reads: Mapping[str, int]  # the symbols that stand for outputs of the first loop
+
+
+def compile_kernel(
+    outputs: Sequence[Expr], scalars: Sequence[str], columns: Sequence[str], afterwards: Afterwards | None = None
+) -> Kernel:
     """Compile, or load from the disk cache."""
-    library = Library.from_text(kernel_text(outputs, scalars, columns))
+    library = Library.from_text(kernel_text(outputs, scalars, columns, afterwards))
     return Kernel(library.address("kernel"), library)
 
 
-def kernel_text(outputs: Sequence[Expr], scalars: Sequence[str], columns: Sequence[str]) -> str:
+def kernel_text(
+    outputs: Sequence[Expr], scalars: Sequence[str], columns: Sequence[str], afterwards: Afterwards | None = None
+) -> str:
     """The LLVM text. It holds no name, so formulas that differ only in names share their code."""
-    program = _Program(outputs, scalars, columns)
+    module = Module()
+    program = _Program(module, outputs, scalars, columns)
+    if afterwards is not None:
+        second = _Program(module, afterwards.outputs, scalars, columns, afterwards.first, afterwards.reads)
+        second.signature, program.ending = f"internal {_SECOND}", [f"call {_SECOND}"]
+        _write_single(second)
     if len(program.once) + len(program.each_row) <= _LARGEST_LOOP:
         _write_single(program)
     else:
         _write_staged(program)
-    return program.module.text()
+    return module.text()
 
 
 class _Program:
     """The operations in order, parted into those done once and those done for each row."""
 
-    def __init__(self, outputs: Sequence[Expr], scalars: Sequence[str], columns: Sequence[str]) -> None:
-        self.module = Module()
+    def __init__(
+        self,
+        module: Module,
+        outputs: Sequence[Expr],
+        scalars: Sequence[str],
+        columns: Sequence[str],
+        first: int = 0,
+        reads: Mapping[str, int] | None = None,
+    ) -> None:
+        self.module, self.signature, self.ending = module, _KERNEL, list[str]()
         self.scalars = {symbol(name): index for index, name in enumerate(scalars)}
-        self.columns = {symbol(name): index for index, name in enumerate(columns)}
+        self.columns = {symbol(name): ("data", index) for index, name in enumerate(columns)}
+        self.columns |= {symbol(name): ("out", index) for name, index in (reads or {}).items()}
         self.outputs: dict[Expr, list[int]] = {}
-        for index, output in enumerate(outputs):
+        for index, output in enumerate(outputs, first):
             self.outputs.setdefault(output, []).append(index)
         self.varying = set(self.columns)
         self.once: list[Expr] = []
@@ -96,7 +124,7 @@ class _Writer:
         if node.op == "number":
             return body.lift(node.value)
         if node in program.varying:
-            place = self.slot(node) if node.args else self.cell("data", program.columns[node])
+            place = self.slot(node) if node.args else self.cell(*program.columns[node])
             return body.vector(f"load {REAL}, ptr {place}, align 8")
         place = self.slot(node) if node.args else self.element("%p", program.scalars[node])
         return body.splat(body.assign(f"load double, ptr {place}, align 8"))
@@ -141,13 +169,14 @@ def _open_loop(body: Body) -> None:
     body.write(f"%row = phi i64 [0, %{before}], [%next, %loop]")
 
 
-def _close_loop(body: Body) -> None:
+def _close_loop(body: Body, program: _Program) -> None:
     body.write(f"%next = add nsw i64 %row, {LANES}")
     body.write("%more = icmp slt i64 %next, %count")
     body.write("br i1 %more, label %loop, label %done")
     body.begin("done")
-    body.write("ret i64 0")
-    body.finish(_KERNEL, '"probe-stack"="inline-asm"')
+    for line in *program.ending, "ret i64 0":
+        body.write(line)
+    body.finish(program.signature, '"probe-stack"="inline-asm"')
 
 
 def _write_single(program: _Program) -> None:
@@ -159,8 +188,11 @@ def _write_single(program: _Program) -> None:
             if arg not in program.varying:
                 writer.value(arg)
     _open_loop(writer.body)
+    for node, (table, _) in program.columns.items():
+        if table == "out":  # before it is overwritten
+            writer.value(node)
     writer.run_row(program.each_row)
-    _close_loop(writer.body)
+    _close_loop(writer.body, program)
 
 
 def _write_staged(program: _Program) -> None:
@@ -186,7 +218,7 @@ def _write_staged(program: _Program) -> None:
         writer.body.finish(f"internal void @stage{index}({_STAGE_ARGUMENTS})", "noinline")
         arguments = _STAGE_ARGUMENTS.replace("%row", "0") if index < len(once) else _STAGE_ARGUMENTS
         body.write(f"call void @stage{index}({arguments})")
-    _close_loop(body)
+    _close_loop(body, program)
 
 
 def _assign_vector_slots(program: _Program, stages: list[list[Expr]]) -> int:

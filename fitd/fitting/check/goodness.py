@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from typing import Any
 
 import numpy as np
 
 from fitd.fitting.plan import Plan
-from fitd.fitting.residuals.operands import stacked, weighted
+from fitd.fitting.residuals.operands import weighted
 from fitd.fitting.residuals.scatter import padded_with, point_counts, weighted_data
-from fitd.fitting.residuals.stages import row_sums
+from fitd.fitting.residuals.stages import row_squares, row_sums
 from fitd.fitting.runs.runner import Runner
 from fitd.solver.solutions import Solutions
 
@@ -77,12 +78,13 @@ def r_squared_by_part(runner: Runner, found: Solutions) -> np.ndarray:
     """1 − RSS/TSS, weighted. Each data set, and each part of complex data, varies about its own mean."""
     plan, variation = runner.problem.plan, np.zeros(1)
     for rows in plan.rows:
-        for part in (1, 1j)[: 1 + rows.is_complex]:
-            ones = stacked(np.full((1, rows.size), part, rows.y.dtype), rows)
-            level, y = weighted(ones, rows), weighted(stacked(rows.y, rows) * ones, rows)
-            mean = row_sums(level * y) / row_sums(level * level)
-            variation = variation + row_sums((y - mean[:, None] * level) ** 2)
+        for part in (np.real, np.imag)[: 1 + rows.is_complex]:
+            weight = part(rows.root_weight) if rows.root_weight.dtype.kind == "c" else rows.root_weight
+            own = dataclasses.replace(rows, y=part(rows.y), root_weight=weight)
+            level, y = weighted(np.ones((1, rows.size)), own), weighted(own.y, own)
+            mean = row_sums(level * y) / row_squares(level)
+            variation = variation + row_squares(y - mean[:, None] * level)
     squares = found.cost
     if plan.values.priors or plan.cost_kind != "linear":
-        squares = row_sums(padded_with(0.0, runner.residuals_at(found.p), point_counts(plan)) ** 2)
+        squares = row_squares(runner.residuals_at(found.p), point_counts(plan))
     return np.where(variation > 0, 1 - squares / variation, np.nan)

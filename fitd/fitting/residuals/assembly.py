@@ -12,7 +12,7 @@ from fitd.fitting.plan import Plan
 from fitd.fitting.plan.binding import Binding, input_symbol
 from fitd.fitting.plan.rows import Rows
 from fitd.fitting.residuals.functions import FunctionEvaluator
-from fitd.fitting.residuals.losses import OBSERVED, SCALE, WEIGHT, loss_rows
+from fitd.fitting.residuals.losses import MODEL, OBSERVED, RAW, SCALE, WEIGHT, loss_rows
 from fitd.fitting.residuals.operands import operands, real_form, root_weights, stacked
 from fitd.fitting.residuals.response import STEP, bin_widths, lags_of, response_stage, signal_and_background
 from fitd.fitting.residuals.structs import Order, Segment, Stages
@@ -21,7 +21,7 @@ from fitd.formulas.expression import Expr, substitute, symbol
 from fitd.native.layout import LANES, c_type
 from fitd.solver.structs import EPSILON
 
-_LEADING = OBSERVED, WEIGHT, "#model", "#raw"  # the rows of the data before a segment's own
+_LEADING = OBSERVED, WEIGHT, MODEL, RAW  # the rows of the data before a segment's own
 _PLACE = "#place"
 
 
@@ -65,9 +65,7 @@ class Assembly:
         stages.n_free, stages.n_linear = (len(wanted.get(order, ())) for order in (Order.JACOBIAN, Order.BASIS))
         stages.scratch = self.terms.scratch(self._n_slopes + 1, max(segment.size for segment in self._segments))
         if kind != "linear":
-            stages.loss = self.terms.source(
-                tuple(loss_rows(kind, symbol("#raw"), symbol("#model"))[1:]), vector, _LEADING
-            )
+            stages.loss = self.terms.source(loss_rows(kind), vector, _LEADING)
 
     @property
     def precision(self) -> float:

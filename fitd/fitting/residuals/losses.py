@@ -7,20 +7,19 @@ import math
 from fitd.formulas.expression import Expr, call, number, symbol
 
 OBSERVED, WEIGHT, SCALE = "#y", "#w", "#scale"
+MODEL, RAW = "#model", "#raw"  # the latter is the weighted residual
 
 
-def loss_rows(kind: str, raw: Expr, model: Expr) -> list[Expr]:
-    """The rows RAW, WORKING, ROW_FACTOR and ROW_COST of `fitd.solver.structs`, for a weighted residual `raw`."""
-    if kind == "linear":
-        return [raw]
-    zero = number(0.0)
+def loss_rows(kind: str) -> tuple[Expr, ...]:
+    """The rows WORKING, ROW_FACTOR and ROW_COST of `fitd.solver.structs`."""
+    raw, model, zero = symbol(RAW), symbol(MODEL), number(0.0)
     if kind == "poisson":  # Fisher scoring on the deviance; a weight is 0 or 1
         y, weight = symbol(OBSERVED), symbol(WEIGHT)
         inverse = 1 / model
         factor = call("where", call(">", model, number(1e-300)), weight * call("sqrt", inverse), zero)
         empty = call("where", call("<", model, zero), number(math.inf), model)
         deviance = call("where", call(">", y, zero), model - y + y * call("log", y * inverse), empty)
-        return [raw, factor * raw, factor, call("where", weight, 2 * deviance, zero)]
+        return factor * raw, factor, call("where", weight, 2 * deviance, zero)
     scale = symbol(SCALE)
     size = call("abs", raw * (1 / scale))
     if kind == "huber":  # the costs are SciPy's scale²·ρ(size²), and each slope is ρ′
@@ -33,4 +32,4 @@ def loss_rows(kind: str, raw: Expr, model: Expr) -> list[Expr]:
     else:
         slope, cost = 1 / (1 + size * size), call("log1p", size * size)
     factor = call("sqrt", slope)
-    return [raw, factor * raw, factor, scale * scale * cost]
+    return factor * raw, factor, scale * scale * cost

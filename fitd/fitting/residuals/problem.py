@@ -16,13 +16,13 @@ from fitd.fitting.plan.parameters import Parameters
 from fitd.fitting.plan.values import table_of
 from fitd.fitting.residuals.assembly import Assembly, prior_data, prior_terms
 from fitd.fitting.residuals.functions import has_derivatives
-from fitd.fitting.residuals.losses import OBSERVED, SCALE, WEIGHT, loss_rows
+from fitd.fitting.residuals.losses import MODEL, OBSERVED, RAW, SCALE, WEIGHT, loss_rows
 from fitd.fitting.residuals.operands import operands, real_form, residual_counts, stacked
 from fitd.fitting.residuals.stages import STAGES
 from fitd.fitting.residuals.structs import Order
 from fitd.formulas.derivatives import gradient
 from fitd.formulas.expression import Expr, symbol, symbols
-from fitd.formulas.kernels import compile_kernel
+from fitd.formulas.kernels import Afterwards, compile_kernel
 from fitd.formulas.reciprocals import with_reciprocals
 from fitd.solver.structs import Place
 from fitd.solver.workspace import Shape, Workspace
@@ -169,11 +169,13 @@ def _kernels(
 ) -> _Kernels:
     weight = symbol(WEIGHT)
     raw = weight * (model - symbol(OBSERVED))
-    residuals = loss_rows(kind, raw, model)
     slopes = {
         name: weight * slope for name, slope in zip(parameters.free, gradient(model, parameters.free), strict=True)
     }
-    outputs = residuals, [*slopes.values(), *residuals], [*(slopes[name] for name in parameters.linear), raw]
-    scalars, names = (*parameters.vector, SCALE, *constants), (OBSERVED, WEIGHT, *columns)
-    kernels = [compile_kernel(with_reciprocals(each, model), scalars, names) for each in outputs]
+    scalars, names, kernels = (*parameters.vector, SCALE, *constants), (OBSERVED, WEIGHT, *columns), []
+    for wanted, loss in ((), kind), (parameters.free, kind), (parameters.linear, "linear"):
+        outputs, n, afterwards = [*(slopes[name] for name in wanted), raw], len(wanted), None
+        if loss != "linear":  # the model waits in the row of the working residuals
+            outputs, afterwards = [*outputs, model], Afterwards(n + 1, loss_rows(loss), {RAW: n, MODEL: n + 1})
+        kernels.append(compile_kernel(with_reciprocals(outputs, model), scalars, names, afterwards))
     return _Kernels(tuple(kernel.address for kernel in kernels), kernels)

@@ -27,7 +27,11 @@ def _rowwise(name: str, values: np.ndarray, counts: Any, width: int) -> np.ndarr
 
 def row_sums(values: np.ndarray, counts: Any = None) -> np.ndarray:
     """Unlike numpy's, a row's sum owes no bit to what pads it. `counts` is a number, or has one for each row."""
-    return _rowwise("row_sums", values, counts, 1)[:, 0]
+    return _rowwise("row_sums", values, counts, 2)[:, 0]
+
+
+def row_squares(values: np.ndarray, counts: Any = None) -> np.ndarray:
+    return _rowwise("row_sums", values, counts, 2)[:, 1]
 
 
 def median_sizes(values: np.ndarray, counts: Any) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fitd.fitting.plan import Plan
 from fitd.fitting.residuals.scatter import point_counts, weighted_data
-from fitd.fitting.residuals.stages import median_sizes, row_sums, without_spikes
+from fitd.fitting.residuals.stages import median_sizes, row_squares, row_sums, without_spikes
 from fitd.fitting.runs.runner import Runner
 from fitd.solver.presets import Ladder
 from fitd.solver.solutions import Solutions
@@ -34,7 +34,7 @@ def first_scale(plan: Plan) -> np.ndarray:
     counts = point_counts(plan)
     signal = without_spikes(weighted_data(plan), counts)
     signal -= (row_sums(signal) / counts)[:, None]
-    scale = np.maximum(np.sqrt(row_sums(np.square(signal, out=signal), counts) / counts), final_scale(plan) or 0.0)
+    scale = np.maximum(np.sqrt(row_squares(signal, counts) / counts), final_scale(plan) or 0.0)
     return np.where(scale > 0, scale, 1.0)
 
 
@@ -46,7 +46,7 @@ def settle_scale(
     Solutions that are rough are refitted at least once.
     """
     plan = runner.problem.plan
-    target, least = final_scale(plan), 1e-12 * np.sqrt(row_sums(weighted_data(plan) ** 2) / point_counts(plan))
+    target, least = final_scale(plan), 1e-12 * np.sqrt(row_squares(weighted_data(plan)) / point_counts(plan))
     for round_ in range(_MOST_ROUNDS):
         fits = fits[(found.stop[fits] != Stop.NOT_FINITE.value) & (scales_of(plan, found)[fits] != target)]
         if not len(fits):
@@ -84,6 +84,6 @@ def robust_variance(loss: str, residuals: np.ndarray, counts: Any, scale: np.nda
     weights, slopes = influence(loss, squares)
     mean, mean_weight = row_sums(slopes, counts) / counts, row_sums(weights, counts) / counts
     mean[mean <= 0] = np.nan
-    correction = 1 + (1 - dof / counts) * (row_sums(np.square(slopes, out=slopes), counts) / counts / mean**2 - 1)
+    correction = 1 + (1 - dof / counts) * (row_squares(slopes, counts) / counts / mean**2 - 1)
     squares *= np.square(weights, out=weights)
     return mean_weight * (correction / mean * scale) ** 2 * row_sums(squares, counts) / dof  # type: ignore[no-any-return]

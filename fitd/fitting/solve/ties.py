@@ -17,7 +17,7 @@ from fitd.fitting.plan.values import table_of
 from fitd.fitting.residuals.losses import OBSERVED
 from fitd.fitting.residuals.problem import Problem
 from fitd.fitting.residuals.scatter import weighted_data
-from fitd.fitting.residuals.stages import row_sums
+from fitd.fitting.residuals.stages import row_squares
 from fitd.fitting.runs.runner import Runner
 from fitd.fitting.solve.robust import settle_scale
 from fitd.formulas.expression import call, symbol
@@ -83,7 +83,7 @@ def hold_ties(
         return None
     # How far a tie moves for a unit of the residuals.
     unit = np.linalg.norm(np.einsum("fkj,fjl->fkl", slopes, free.root), axis=2) / np.sqrt(free.variance)[:, None]
-    size = np.fmax(abs(excess), abs(sides.limits)) / np.sqrt(row_sums(weighted_data(plan) ** 2))[:, None]
+    size = np.fmax(abs(excess), abs(sides.limits)) / np.sqrt(row_squares(weighted_data(plan)))[:, None]
     unit = np.where((unit > 0) & (unit < np.inf) & (free.parameter_doubts == 0).all(axis=1)[:, None], unit, size)
     exists = np.isfinite(sides.limits) & slopes.any(axis=2) & (unit > 0)
     own = runner.beside(Problem(plan, sides.terms), runner.alone)

@@ -12,15 +12,16 @@ from fitd.native.vectors import copy_exactly
 
 @entry_point
 def row_sums(task: Rowwise) -> None:
-    """Lane by lane, so that zeros at the end of a row change no bit."""
+    """Of the values and of their squares. Lane by lane, so that zeros at the end of a row change no bit."""
     for fit in range(task.fits):
-        row, size, sums, last = task.values[fit], int(task.counts[fit][0]), spread(0.0), task.scratch[0]
-        whole = size - size % LANES
-        for i in range(0, whole, LANES):
-            sums = multiply_add(load(row, i), spread(1.0), sums)
+        row, size, last = task.values[fit], int(task.counts[fit][0]), task.scratch[0]
+        whole, sums, squares = size - size % LANES, spread(0.0), spread(0.0)
         for i in range(LANES):
             last[i] = row[whole + i] if whole + i < size else 0.0
-        task.found[fit][0] = total(multiply_add(load(last, 0), spread(1.0), sums))
+        for i in range(0, whole + LANES, LANES):
+            value = load(row.after(i) if i < whole else last, 0)
+            sums, squares = multiply_add(value, spread(1.0), sums), multiply_add(value, value, squares)
+        task.found[fit][0], task.found[fit][1] = total(sums), total(squares)
 
 
 @compiled
