@@ -188,9 +188,6 @@ def _write_single(program: _Program) -> None:
             if arg not in program.varying:
                 writer.value(arg)
     _open_loop(writer.body)
-    for node, (table, _) in program.columns.items():
-        if table == "out":  # before it is overwritten
-            writer.value(node)
     writer.run_row(program.each_row)
     _close_loop(writer.body, program)
 

@@ -215,6 +215,12 @@ def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64"), [a, b, c])
 
 
+@_primitive(_lanes, _lanes)
+def square_root(builder: Any, a: Any) -> Any:
+    kind = ir.FunctionType(_LANES, [_LANES])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f64"), [a])
+
+
 @_primitive(_lanes, _lanes, _lanes)
 def lesser(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)

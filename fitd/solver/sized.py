@@ -13,7 +13,7 @@ from llvmlite import ir
 
 from fitd.native.layout import LANES
 from fitd.native.machine import Library
-from fitd.solver.structs import LEAST_PIVOT, ROW_COST, ROW_FACTOR, UNDERFLOW
+from fitd.solver.structs import LEAST_PIVOT, ROW_COST, ROW_WEIGHT, UNDERFLOW
 
 MOST_UNKNOWNS = 9
 _AT_ONCE = 6  # sums, which then fit the registers of any vector unit
@@ -66,8 +66,8 @@ def _sums(f: _Function, group: list[tuple[int, int]], n: int, has_loss: bool) ->
     f.position_at_end(loop)
     i, sums = f.phi(_WORD), [f.phi(_LANES) for _ in group]
     read = functools.cache(lambda row: f.load(f.bitcast(f.given(row, i), _LANES.as_pointer()), align=8))
-    square = f.fmul(read(n + ROW_FACTOR), read(n + ROW_FACTOR)) if has_loss else None
-    lead = functools.cache(lambda row: f.fmul(read(row), square) if has_loss else read(row))
+    weight = read(n + ROW_WEIGHT) if has_loss else None
+    lead = functools.cache(lambda row: f.fmul(read(row), weight) if has_loss else read(row))
     news = [
         f.fadd(read(k), s) if j < 0 else f.fused(lead(j), read(k), s) for (j, k), s in zip(group, sums, strict=True)
     ]

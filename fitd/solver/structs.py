@@ -65,8 +65,8 @@ KEPT_CELLS = 32_768  # a Jacobian up to this size is kept whole
 BLOCK = 256  # rows; with ten parameters, they stay in the first-level cache
 # The rows of `Problem.data`; a formula's variables follow.
 OBSERVED, WEIGHT = 0, 1
-# The rows that a source writes after the Jacobian's. Without a loss, only the first.
-RAW, WORKING, ROW_FACTOR, ROW_COST = 0, 1, 2, 3
+# The rows that a source writes after the Jacobian's. Without a loss, only the first. The second is scratch.
+RAW, WORKING, ROW_WEIGHT, ROW_COST = 0, 1, 2, 3
 
 
 class Algebra(Struct):

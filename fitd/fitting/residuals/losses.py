@@ -11,18 +11,18 @@ MODEL, RAW = "#model", "#raw"  # the latter is the weighted residual
 
 
 def loss_rows(kind: str) -> tuple[Expr, ...]:
-    """The rows WORKING, ROW_FACTOR and ROW_COST of `fitd.solver.structs`."""
+    """The rows ROW_WEIGHT and ROW_COST of `fitd.solver.structs`."""
     raw, model, zero = symbol(RAW), symbol(MODEL), number(0.0)
     if kind == "poisson":  # Fisher scoring on the deviance; a weight is 0 or 1
-        y, weight = symbol(OBSERVED), symbol(WEIGHT)
-        inverse = 1 / model
-        factor = call("where", call(">", model, number(1e-300)), weight * call("sqrt", inverse), zero)
+        y, weight, inverse = symbol(OBSERVED), symbol(WEIGHT), 1 / model
         empty = call("where", call("<", model, zero), number(math.inf), model)
         deviance = call("where", call(">", y, zero), model - y + y * call("log", y * inverse), empty)
-        return factor * raw, factor, call("where", weight, 2 * deviance, zero)
+        return call("where", call(">", model, number(1e-300)), weight * inverse, zero), call(
+            "where", weight, 2 * deviance, zero
+        )
     scale = symbol(SCALE)
     size = call("abs", raw * (1 / scale))
-    if kind == "huber":  # the costs are SciPy's scale²·ρ(size²), and each slope is ρ′
+    if kind == "huber":  # the costs are SciPy's scale²·ρ(size²), and each weight is ρ′
         slope = 1 / call("max", size, number(1.0))
         cost = call("where", call(">", size, number(1.0)), 2 * size - 1, size * size)
     elif kind == "soft_l1":
@@ -31,5 +31,4 @@ def loss_rows(kind: str) -> tuple[Expr, ...]:
         slope, cost = both * (root + 1), 2 * size * size * (both * root)
     else:
         slope, cost = 1 / (1 + size * size), call("log1p", size * size)
-    factor = call("sqrt", slope)
-    return factor * raw, factor, scale * scale * cost
+    return slope, scale * scale * cost

@@ -24,7 +24,7 @@ from fitd.formulas.derivatives import gradient
 from fitd.formulas.expression import Expr, symbol, symbols
 from fitd.formulas.kernels import Afterwards, compile_kernel
 from fitd.formulas.reciprocals import with_reciprocals
-from fitd.solver.structs import Place
+from fitd.solver.structs import ROW_WEIGHT, WORKING, Place
 from fitd.solver.workspace import Shape, Workspace
 
 _NO_TAIL = np.zeros((1, 0)), np.zeros((1, 0))
@@ -175,7 +175,10 @@ def _kernels(
     scalars, names, kernels = (*parameters.vector, SCALE, *constants), (OBSERVED, WEIGHT, *columns), []
     for wanted, loss in ((), kind), (parameters.free, kind), (parameters.linear, "linear"):
         outputs, n, afterwards = [*(slopes[name] for name in wanted), raw], len(wanted), None
-        if loss != "linear":  # the model waits in the row of the working residuals
-            outputs, afterwards = [*outputs, model], Afterwards(n + 1, loss_rows(loss), {RAW: n, MODEL: n + 1})
+        if loss != "linear":  # the model waits in the scratch row
+            outputs, afterwards = (
+                [*outputs, model],
+                Afterwards(n + ROW_WEIGHT, loss_rows(loss), {RAW: n, MODEL: n + WORKING}),
+            )
         kernels.append(compile_kernel(with_reciprocals(outputs, model), scalars, names, afterwards))
     return _Kernels(tuple(kernel.address for kernel in kernels), kernels)

@@ -18,13 +18,14 @@ def fill_in(out: BatchRecord, rows: Any, solved: Solved, checked: Checked) -> tu
     names, n_names = plan.parameters.names, len(plan.parameters.names)
     values, errors, covariance = checked.estimates
     is_fitted = (found.dof > 0) | ~np.isnan(found.offset)
-    bits, own_bits = found.doubts.astype(np.uint32), np.zeros((len(found), n_names), np.uint32)
+    bits = found.doubts.astype(np.uint32)
     if bits.any() or checked.tie_doubts is not None:
+        own_bits = np.zeros((len(found), n_names), np.uint32)
         own_bits[:, [names.index(name) for name in plan.parameters.free]] = found.parameter_doubts
         values = np.where(is_fitted[:, None], values, np.nan)
-    if checked.tie_doubts is not None:
-        own_bits[:, [names.index(name) for name in plan.parameters.tied]] = checked.tie_doubts
-        own_bits[~is_fitted] = 0
+        if checked.tie_doubts is not None:
+            own_bits[:, [names.index(name) for name in plan.parameters.tied]] = checked.tie_doubts * is_fitted[:, None]
+        out.parameter_warning_bits[rows] = own_bits
     for doubt, holds in checked.findings.items():
         bits[holds & is_fitted] |= np.uint32(Doubt(doubt))
     out.values[rows], out.derived_values[rows] = values[:, :n_names], values[:, n_names:]
@@ -33,7 +34,7 @@ def fill_in(out: BatchRecord, rows: Any, solved: Solved, checked: Checked) -> tu
         out.covariance[rows] = covariance
     out.chi2[rows], out.r_squared[rows] = np.where(is_fitted, checked.chi2, np.nan), checked.r_squared
     out.dof[rows], out.converged[rows], out.stop_codes[rows] = found.dof, found.converged, found.stop
-    out.warning_bits[rows], out.parameter_warning_bits[rows] = bits, own_bits
+    out.warning_bits[rows] = bits
     iterations, evaluations, jacobians, differences, updates = solved.counts.T
     out.n_iterations[rows], out.n_jacobians[rows] = iterations, jacobians
     out.n_evaluations[rows] = evaluations + plan.side_calls[0]

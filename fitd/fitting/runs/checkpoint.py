@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from fitd.solver.solutions import Solutions
-from fitd.solver.structs import SUMMARY
 
 _FIELDS = "table", "history"
 _MAGIC = b"fitd checkpoint 1\n"
@@ -52,35 +51,16 @@ def pack_solutions(runs: list[Solutions]) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _parts(arrays: dict[str, np.ndarray], name: str) -> list[np.ndarray]:
+def parts_of(arrays: dict[str, np.ndarray], name: str) -> list[np.ndarray]:
     shapes = arrays[f"{name}.shapes"]
     pieces = np.split(arrays[name], np.cumsum(shapes.prod(axis=1))[:-1])
     return [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
 
 
 def unpack_solutions(arrays: dict[str, np.ndarray], n: int, n_values: int) -> list[Solutions]:
-    if "done.p" in arrays:
-        return _of_first_release(arrays, n, n_values)
     runs = []
-    fields = [_parts(arrays, f"runs.{name}") for name in _FIELDS if "runs.table" in arrays]
+    fields = [parts_of(arrays, f"runs.{name}") for name in _FIELDS if "runs.table" in arrays]
     for table, history in zip(*fields, strict=True):
         runs.append(run := Solutions(table, n, n_values))
-        run.history = history if history.shape[1] else None
-    return runs
-
-
-def _of_first_release(arrays: dict[str, np.ndarray], n: int, n_values: int) -> list[Solutions]:
-    """0.1.0 kept each field apart, without the constants, and with the Jacobian's factor in place of the root."""
-    names = "p", "errors", "parameter_doubts", "covariance", "upper", "pivots", "history"
-    summaries = np.column_stack([arrays[f"done.{name}"] for name in SUMMARY])
-    runs = []
-    for summary, *fields in zip(summaries, *(_parts(arrays, f"done.{name}") for name in names), strict=True):
-        p, errors, doubts, covariance, upper, pivots, history = fields
-        row = [summary, p, np.zeros(n_values - len(p)), errors, doubts]
-        if history.shape[1]:
-            with np.errstate(all="ignore"):
-                sizes = np.where(pivots == 0, 0.0, np.sqrt(summary[SUMMARY.index("variance")] / pivots))
-            row += [covariance.ravel(), (np.linalg.inv(np.triu(upper[:, :n], 1) + np.eye(n)) * sizes).ravel()]
-        runs.append(run := Solutions(np.concatenate(row)[None], n, n_values))
         run.history = history if history.shape[1] else None
     return runs

@@ -6,7 +6,6 @@ and the current run's state. On resuming, the same code asks for the same runs, 
 
 from __future__ import annotations
 
-import itertools
 import logging
 import math
 from collections.abc import Callable
@@ -17,6 +16,7 @@ import numpy as np
 
 from fitd.fitting.residuals.problem import Problem
 from fitd.fitting.runs import checkpoint as checkpoints
+from fitd.fitting.runs.upgrade import upgraded
 from fitd.solver.presets import Ladder
 from fitd.solver.solutions import Solutions
 from fitd.solver.structs import Phase
@@ -82,10 +82,8 @@ class Runner:
         if state or saved["n_values"] != workspace.shape.n_values:
             workspace.check(state)
         done = checkpoints.unpack_solutions(saved, plan.n_parameters, workspace.shape.n_values)
-        if "n_values" not in saved and plan.needs_guess:  # 0.1.0 recorded the descents from its guesses, and briefly
-            done = list(itertools.dropwhile(lambda run: run.history is None, done))
-            if not done and History((), state["history"][:1, :HISTORY_WIDTH])[0].strategy == "geodesic":
-                state = {}
+        if "n_values" not in saved:
+            done, state = upgraded(saved, state, plan, workspace.shape.n_values)
         self.done, self._saved = done, state or None
         self._began -= float(saved["seconds"])
 

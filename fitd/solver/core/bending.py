@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from fitd.native.jit import compiled
-from fitd.native.vectors import add_multiple, copy, dot, fill, multiply, scaled_dot
+from fitd.native.vectors import add_multiple, dot, fill, multiply, scaled_dot
 from fitd.solver.core.factor import product, solve
 from fitd.solver.core.linearise import offset
 from fitd.solver.core.residuals import STORED, fetch, is_resident
 from fitd.solver.core.step import move
-from fitd.solver.structs import RAW, ROW_FACTOR, Damping, Fit, Jacobian
+from fitd.solver.structs import RAW, ROW_WEIGHT, Damping, Fit, Jacobian
 
 _PROBE = 0.1  # Transtrum & Sethna (2012), h of eq. 19
 
@@ -20,7 +20,8 @@ def extrapolate(fit: Fit) -> bool:
     This is Anderson's (1965) mixing of the last two steps, in the metric of JᵀJ.
     """
     state, work, n = fit.state, fit.work, fit.problem.n
-    copy(work.velocity, work.newton, n)
+    for j in range(n):  # a whole lane would have to wait for these to be stored
+        work.newton[j] = work.velocity[j]
     if not fit.strategy.extrapolate or state.newton_steps == 0 or state.damping > 0 or state.rejections > 0:
         return False
     is_slow = 1e-3 * state.previous_promise < state.promise < 2 * state.previous_promise
@@ -65,8 +66,7 @@ def accelerate(fit: Fit) -> bool:
         weighted = bend
         if problem.has_loss:
             weighted = work.trial_rows[RAW]
-            multiply(bend, rows[n + ROW_FACTOR], weighted, count)
-            multiply(weighted, rows[n + ROW_FACTOR], weighted, count)
+            multiply(bend, rows[n + ROW_WEIGHT], weighted, count)
         for j in range(n):
             acceleration[j] -= dot(rows[j], weighted, count)
         first += count

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fitd.native.jit import compiled
+from fitd.native.jit import compiled, inlined
 from fitd.native.vectors import scaled_dot
 from fitd.solver.core.projection import is_unbounded, projects
 from fitd.solver.structs import Damping, Fit, Scaling
@@ -60,7 +60,7 @@ def start_damping(fit: Fit) -> None:
         state.radius = strategy.initial_radius * (size if size > 0 else math.sqrt(state.cost))
 
 
-@compiled
+@inlined
 def _update_radius(fit: Fit, gain: float, accepted: bool) -> None:
     state, strategy = fit.state, fit.strategy
     length = math.sqrt(scaled_dot(fit.work.velocity, fit.work.velocity, state.scale, fit.problem.n))

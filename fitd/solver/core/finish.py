@@ -22,13 +22,13 @@ from fitd.solver.core.linearise import (
 from fitd.solver.core.loop import return_to
 from fitd.solver.core.residuals import STORED, fetch, is_resident
 from fitd.solver.core.stopping import is_convergence
-from fitd.solver.structs import RAW, ROW_FACTOR, Fit, Jacobian
+from fitd.solver.structs import RAW, ROW_WEIGHT, Fit, Jacobian
 from fitd.values.codes import Doubt, Stop
 
 EVAPORATED, STOPPED_SHORT = int(Doubt.EVAPORATED), int(Doubt.STOPPED_SHORT)
 NO_DEGREES_OF_FREEDOM, NOT_FITTED = int(Doubt.NO_DEGREES_OF_FREEDOM), int(Doubt.NOT_FITTED)
 RESIDUAL_STRUCTURE = int(Doubt.RESIDUAL_STRUCTURE)
-_VANISHING = 300.0  # 1/√rate, for a rate of about 1e-5 counts
+_VANISHING = 9e4  # 1/rate, for a rate of about 1e-5 counts
 _SHORT = 0.5  # standard errors from the minimum, past which a stopping test has misled
 
 
@@ -105,9 +105,11 @@ def _rests_on_zero_rate(fit: Fit) -> bool:
     while first < problem.padded:
         count = fetch(fit, STORED if is_resident(fit) else problem.jacobian, state.p, first, rows)
         for i in range(count):
-            if rows[n + ROW_FACTOR][i] > _VANISHING:
+            if rows[n + ROW_WEIGHT][i] > _VANISHING:
                 for j in range(n):
-                    slopes[j] = solved[j] = rows[j][i] * rows[n + ROW_FACTOR][i] if state.free.pivots[j] > 0 else 0.0
+                    slopes[j] = solved[j] = (
+                        rows[j][i] * math.sqrt(rows[n + ROW_WEIGHT][i]) if state.free.pivots[j] > 0 else 0.0
+                    )
                     pinned[j] += slopes[j] ** 2
                 solve(state.free, n, solved)
                 for j in range(n):

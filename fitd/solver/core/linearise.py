@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fitd.native.jit import compiled
+from fitd.native.jit import compiled, inlined
 from fitd.native.layout import Vector
 from fitd.native.vectors import dot
 from fitd.solver.core.differences import difference_jacobian
@@ -44,7 +44,7 @@ def hold_dependent(fit: Fit, factor: Factor, threshold: float, doubts: Vector) -
         hold(factor, n, j, 0.0, fit.work.row)
 
 
-@compiled
+@inlined
 def _hold_inactive(fit: Fit) -> None:
     """The active set: a parameter stays on a bound while the gradient presses it there."""
     problem, state, n = fit.problem, fit.state, fit.problem.n
@@ -146,14 +146,14 @@ def refresh_jacobian(fit: Fit) -> bool:
     return linearise_by_differences(fit) if uses_differences(fit) else linearise_exactly(fit)
 
 
-@compiled
+@inlined
 def variance(fit: Fit) -> float:
     """The square of the smallest error of a datum that the result could rest on."""
     estimate = fit.state.cost / max(1, fit.state.n_rows - fit.problem.n)
     return min(estimate, 1.0) if fit.problem.absolute_sigma else estimate
 
 
-@compiled
+@inlined
 def offset(fit: Fit, promise: float) -> float:
     """The distance to the linear model's minimum, in standard errors; Bates & Watts's relative offset."""
     return math.sqrt(promise / variance(fit)) if promise > 0 else 0.0

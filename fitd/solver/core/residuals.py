@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from fitd.native.jit import call_source, compiled, inlined
-from fitd.native.layout import Matrix, Vector
-from fitd.native.vectors import add_up, copy, dot, fill, multiply
+from fitd.native.jit import call_source, compiled, inlined, load, multiply_add, spread, square_root, store
+from fitd.native.layout import LANES, Matrix, Vector
+from fitd.native.vectors import add_up, dot, fill
 from fitd.solver.core.factor import clear, from_gram, include
 from fitd.solver.core.gram import add_gram
-from fitd.solver.structs import RAW, ROW_COST, ROW_FACTOR, WORKING, Algebra, Factor, Fit
+from fitd.solver.structs import RAW, ROW_COST, ROW_WEIGHT, WORKING, Algebra, Factor, Fit
 
 STORED = 0  # in place of a source: the rows are there already
 
@@ -54,9 +54,10 @@ def cost_at(fit: Fit, p: Vector, residuals: Matrix) -> float:
 def _reweighted(fit: Fit, rows: Matrix, count: int) -> Matrix:
     """The least-squares rows whose gradient is that of the loss."""
     n, weighted = fit.problem.n, fit.work.weighted_rows
-    for j in range(n):
-        multiply(rows[j], rows[n + ROW_FACTOR], weighted[j], count)
-    copy(rows[n + WORKING], weighted[n], count)
+    for i in range(0, count, LANES):
+        factor = square_root(load(rows[n + ROW_WEIGHT], i))
+        for j in range(n + 1):
+            store(weighted[j], i, multiply_add(load(rows[j], i), factor, spread(0.0)))
     return weighted
 
 
@@ -69,10 +70,12 @@ def _algebra_for(fit: Fit, source: int) -> Algebra:
 def add_to_lag(fit: Fit, residuals: Matrix, count: int, with_loss: bool, last: float) -> float:
     """Add a block to `work.lag` and `work.squares`. `last` is the residual before it; gives its own last."""
     r = residuals[WORKING * with_loss]
+    if with_loss:
+        for i in range(0, count, LANES):
+            store(r, i, multiply_add(load(residuals[RAW], i), square_root(load(residuals[ROW_WEIGHT], i)), spread(0.0)))
+        fit.work.squares += dot(residuals[RAW], residuals[RAW], count)
     r[count] = 0.0
     fit.work.lag += last * r[0] + dot(r, r.after(1), count)
-    if with_loss:
-        fit.work.squares += dot(residuals[RAW], residuals[RAW], count)
     return r[count - 1]
 
 

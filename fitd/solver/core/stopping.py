@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 
 from fitd.native.jit import compiled
-from fitd.native.vectors import copy, dot
+from fitd.native.vectors import add_up, copy
 from fitd.solver.core.factor import duplicate, greatest_fall, minimise
 from fitd.solver.core.linearise import ON_BOUND, hold_dependent, offset, uses_differences
 from fitd.solver.core.residuals import is_resident
-from fitd.solver.structs import ROW_FACTOR, Fit, Jacobian
+from fitd.solver.structs import ROW_WEIGHT, Fit, Jacobian
 from fitd.values.codes import Stop
 
 BROYDEN_REACH = 0.03  # standard errors from the minimum; an estimated Jacobian leads no nearer
@@ -83,8 +83,8 @@ def may_step_blind(fit: Fit) -> bool:
     """Whether a small step needs no call. Not where it might make a rate of counts negative."""
     if not fit.problem.has_loss:
         return True
-    factors = fit.state.rows[fit.problem.n + ROW_FACTOR]  # 1/√rate for counts, and at most 1 under a robust loss
-    return is_resident(fit) and dot(factors, factors, fit.problem.padded) < 1e3 + fit.problem.m
+    weights = fit.state.rows[fit.problem.n + ROW_WEIGHT]  # 1/rate for counts, and at most 1 under a robust loss
+    return is_resident(fit) and add_up(weights, fit.problem.padded) < 1e3 + fit.problem.m
 
 
 @compiled

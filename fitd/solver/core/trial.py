@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fitd.native.jit import compiled
+from fitd.native.jit import compiled, inlined
 from fitd.native.vectors import copy, scaled_dot
 from fitd.solver.core.bending import accelerate, extrapolate, wants_acceleration
 from fitd.solver.core.factor import fall_at
@@ -21,7 +21,7 @@ def looks_ahead(fit: Fit) -> bool:
     return fit.strategy.optimistic and not uses_differences(fit)
 
 
-@compiled
+@inlined
 def _evaluate_trial(fit: Fit) -> None:
     problem, work = fit.problem, fit.work
     for j in range(problem.n):

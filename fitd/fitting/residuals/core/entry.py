@@ -31,7 +31,7 @@ from fitd.native.jit import (
 )
 from fitd.native.layout import LANES, Matrix, Vector
 from fitd.native.vectors import add_multiple, copy, dot, fill, multiply
-from fitd.solver.structs import OBSERVED, RAW, ROW_COST, ROW_FACTOR, WEIGHT, WORKING
+from fitd.solver.structs import OBSERVED, RAW, ROW_COST, ROW_WEIGHT, WEIGHT
 
 _call_at, _segment_at, _count_at = reader_of(Call), reader_of(Segment), reader_of(Count)
 
@@ -133,10 +133,10 @@ def _assemble(stages: Stages, order: int, n: int, p: Vector, data: Matrix, out: 
     height = n + 1
     if stages.loss and order != Order.BASIS.value:
         copy(out[n + RAW], data[RAW_ROW], m)
-        call_source(stages.loss, p, data, 0, _whole_lanes(m), out.below(n + WORKING), 0)
+        call_source(stages.loss, p, data, 0, _whole_lanes(m), out.below(n + ROW_WEIGHT), 0)
         for i in range(m - stages.n_tail, m):
             raw = out[n + RAW][i]
-            out[n + WORKING][i], out[n + ROW_FACTOR][i], out[n + ROW_COST][i] = raw, 1.0, raw * raw
+            out[n + ROW_WEIGHT][i], out[n + ROW_COST][i] = 1.0, raw * raw
         height += ROW_COST
     for j in range(height):
         store(out[j], m, spread(0.0))
