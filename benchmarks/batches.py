@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import os
+import signal
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -49,7 +53,7 @@ def _row(starts: dict[str, np.ndarray], row: int) -> list[float]:
 
 
 def spectra(fits: int, own_x: bool = False, holes: float = 0.0, spikes: float = 0.0) -> Case:
-    """A Lorentzian on a constant, in 200 points. Starts are off by up to 15 %, and the centre by a third of the width."""
+    """A Lorentzian on a constant, in 200 points. Starts are off by up to 15 %, the centre by 0.3 widths."""
     random = np.random.default_rng(1)
     truth = {"h": random.uniform(8, 12, fits), "m": random.uniform(-1, 1, fits), "w": random.uniform(0.8, 1.2, fits)}
     truth["c"] = truth["h"] / 5
@@ -131,9 +135,9 @@ def decays(fits: int) -> Case:
     return Case(arguments, truth, lambda row: curve_fit(convolved, x, y[row], [*_row(starts, row), 0.01]))
 
 
-def tied_spectra(fits: int, **changes: Any) -> Case:
+def tied_spectra(fits: int) -> Case:
     case = spectra(fits)
-    return case.but(start={name: case.arguments["start"][name] for name in "hmw"}, tied={"c": "h/5"}, **changes)
+    return case.but(start={name: case.arguments["start"][name] for name in "hmw"}, tied={"c": "h/5"})
 
 
 def fixed_spectra(fits: int) -> Case:
@@ -142,8 +146,9 @@ def fixed_spectra(fits: int) -> Case:
 
 
 def held_ties(fits: int) -> Case:
-    """Half of the fits end with their tie on its bound, where pulls mean nothing."""
-    case = tied_spectra(fits, bounds={"c": (0, 2)})
+    """The truth is on the bound, so half of the fits end there. Only the centre's pulls then mean anything."""
+    case = tied_spectra(fits)
+    case = case.but(bounds={"c": (0, case.truth["c"])})
     case.truth = {"m": case.truth["m"]}
     return case
 
@@ -178,15 +183,16 @@ KINDS: dict[str, tuple[float | None, Callable[[int], Case]]] = {
 
 
 def least_seconds(
-    works: list[Callable[[], Any]], rounds: int, clock: Callable[[], float]
+    works: list[Callable[[], Any]], rounds: int, clock: Callable[[], float], repeats: int = 1
 ) -> tuple[list[float], list[Any]]:
     """The least time of each, and what it returned. Taking turns spreads the machine's moods over all alike."""
     times, found = [np.inf] * len(works), [None] * len(works)
     for _ in range(rounds):
         for number, work in enumerate(works):
-            began = clock()
-            found[number] = work()
-            times[number] = min(times[number], clock() - began)
+            for _ in range(repeats):
+                began = clock()
+                found[number] = work()
+                times[number] = min(times[number], clock() - began)
     return times, found
 
 
@@ -214,12 +220,24 @@ def row_of(name: str, fits: int = 20_000) -> tuple[str, ...]:
 
 def threads() -> Iterator[tuple[str, ...]]:
     for name in "spots, Poisson", "spectra", 'spectra, `loss="soft_l1"`', "decays with `response=`, Poisson":
-        arguments = KINDS[name][1](100_000).arguments
+        arguments = KINDS[name][1](40_000).arguments
         works = [
             lambda count=count, arguments=arguments: fitd.fit_batch(**arguments, workers=count) for count in (1, 2)
         ]
-        (one, two), _ = least_seconds(works, 5, time.perf_counter)
+        (one, two), _ = least_seconds(works, 9, time.perf_counter)
         yield f"two threads against one: {name}", "≥ 1.7×", f"{one / two:.2f}×"
+
+
+def interruption() -> tuple[str, ...]:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell ignores it in what it runs in the background
+    arguments, delays = spectra(20_000).arguments | {"options": fitd.Options(search=1000)}, []
+    for wait in 0.3, 0.45, 0.6:
+        due = time.perf_counter() + wait
+        threading.Timer(wait, os.kill, (os.getpid(), signal.SIGINT)).start()
+        with contextlib.suppress(KeyboardInterrupt):
+            fitd.fit_batch(**arguments)
+        delays.append(time.perf_counter() - due)
+    return "from Ctrl-C to a batch's end, the longest of three", "≤ 1 s", tables.duration(max(delays))
 
 
 if __name__ == "__main__":

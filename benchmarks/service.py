@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -25,10 +26,12 @@ import redis
 from celery import Celery
 
 import fitd
+from benchmarks import batches, tables
 from benchmarks.spots import FORMULA, curve_fit_loop, curve_fit_seconds, spots
 
 Row = tuple[str, str, str]
 WORKERS = 2
+KINDS_HEADER = "batch", "against `curve_fit`", "in the workers", "in process"
 _SENDERS = 8
 _X = np.linspace(0, 4, 100)
 _Y = 3 * np.exp(-0.7 * _X) + 0.5 + np.random.default_rng(1).normal(0, 0.01, len(_X))
@@ -166,12 +169,12 @@ def _batch(client: fitd.Client, fits: int) -> list[Row]:
 
 
 @contextmanager
-def _service() -> Iterator[tuple[fitd.Client, psutil.Process]]:
+def _service(*more: str) -> Iterator[tuple[fitd.Client, psutil.Process]]:
     """The data folder is made here: /tmp may be memory, not a disk."""
     with tempfile.TemporaryDirectory(prefix=".bench-", dir=_ROOT) as folder:
         flags = f"--data-dir={folder}", f"--workers={WORKERS}", "--port=0", "--metrics-port=0", "--log-level=warning"
         with (
-            _running("fitd_cli", "serve", *flags) as (ready, supervisor),
+            _running("fitd_cli", "serve", *flags, *more) as (ready, supervisor),
             fitd.Client(ready.partition("gRPC on ")[2].partition(",")[0]) as client,
         ):
             yield client, supervisor
@@ -185,6 +188,38 @@ def _growth(client: fitd.Client, jobs: int) -> Row:
         few, many = _in_turns(works, rounds=20, repeats=max(jobs // 200, 2))
     measured = f"{many / few:.2f} × ({few:.2f} ms at {jobs:,} jobs, {many:.2f} ms at {10 * jobs:,})"
     return "one small fit, with ten times the jobs already stored", "no more time", measured
+
+
+def kinds(fits: int = 60_000) -> Iterator[tuple[str, ...]]:
+    """The workers' processor time for each kind of batch, with their reading and storing, beside this process's."""
+    with _service(f"--models={_ROOT / 'benchmarks' / 'service_models.py'}") as (client, supervisor):
+
+        def in_workers() -> float:
+            parts = [
+                part
+                for part in supervisor.children(recursive=True)
+                if "fitd_cli.serving.part worker" in " ".join(part.cmdline())
+            ]
+            return sum(sum(part.cpu_times()[:2]) for part in parts)
+
+        for name, (_, make) in batches.KINDS.items():
+            case = make(fits)
+            sent = case.arguments | ({"model": "py_spectrum"} if callable(case.arguments["model"]) else {})
+            (remote,), (result,) = batches.least_seconds([lambda sent=sent: client.fit_batch(**sent)], 3, in_workers)
+            works = [
+                lambda case=case: fitd.fit_batch(**case.arguments),
+                lambda case=case: [*map(case.peer, range(150))],
+            ]
+            with warnings.catch_warnings(action="ignore"):
+                (local, peer), (own, _) = batches.least_seconds(works, 3, time.process_time)
+            if not np.array_equal(result.values, own.values):
+                raise RuntimeError(f"{name}: the service's results differ from this process's")
+            yield (
+                name,
+                f"**{peer / 150 / (remote / len(own)):.3g}×**",
+                tables.duration(remote / len(own)),
+                tables.duration(local / len(own)),
+            )
 
 
 def measure(fits: int = 1_000_000, jobs: int = 2000) -> list[Row]:

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -15,7 +16,7 @@ import numpy as np
 from scipy.optimize import curve_fit
 
 import fitd
-from benchmarks import service, tables
+from benchmarks import batches, service, tables
 from benchmarks.nist import numpy_function
 from benchmarks.spots import FORMULA, curve_fit_loop, quickest, spot, spot_jacobian, spots
 from benchmarks.tables import duration
@@ -33,9 +34,7 @@ def _check(values: Any, peer: Any, errors: Any) -> None:
 
 
 def _in_turn(works: list[Callable[[], Any]], rounds: int, repeats: int = 1) -> tuple[list[float], list[Any]]:
-    """The least time of each, and what it returned. Taking turns spreads the machine's moods over all alike."""
-    runs = [[quickest(work, repeats) for work in works] for _ in range(rounds)]
-    return [min(seconds for seconds, _ in each) for each in zip(*runs, strict=True)], [found for _, found in runs[0]]
+    return batches.least_seconds(works, rounds, time.process_time, repeats)
 
 
 def _row(work: str, target: str, times: list[float], note: str = "") -> Row:
@@ -121,7 +120,7 @@ def _long_fit() -> Row:
 
 
 def in_process() -> list[Row]:
-    return [_spots(5, 30_000, 80), _spots(11, 20_000, 45), _spots(32, 4_000, 15), _small_fit(), _long_fit()]
+    return [_spots(5, 30_000, 200), _spots(11, 20_000, 82), _spots(32, 4_000, 30), _small_fit(), _long_fit()]
 
 
 def _new_formula_seconds() -> tuple[float, float]:
@@ -156,6 +155,9 @@ def main() -> None:
     peers = ("work", "target", "against `curve_fit`", "fitd", "`curve_fit`", "with a Jacobian", "lmfit")
     found = {
         "in process": tables.markdown(peers, in_process()),
+        "batches": tables.markdown(batches.HEADER, map(batches.row_of, batches.KINDS)),
+        "threads": tables.markdown(("work", "target", "measured"), [*batches.threads(), batches.interruption()]),
+        "workers": tables.markdown(service.KINDS_HEADER, service.kinds()),
         "service": tables.markdown(("work", "target", "measured"), service.measure()),
         "growth": tables.markdown(("work", "target", "measured"), growth()),
     }

@@ -35,7 +35,7 @@ def batch_progress(wanted: Any, fits: int) -> Iterator[Callable[[int], None] | N
     if not wanted:
         yield None
         return
-    began, bars = time.monotonic(), []
+    began, bars = time.monotonic(), list[Any]()
 
     def show(done: int, total: int) -> None:
         if not bars and sys.stderr and time.monotonic() - began >= QUIET_SECONDS:

@@ -15,7 +15,7 @@ _AGREEMENT = 1e-10  # of the model's largest value
 
 
 def settle_x(plan: BatchPlan, rows: BatchRows) -> BatchPlan:
-    """A few fits' own axes look like the variables of a function `f(xy, ...)`. It gets them whole if it can use them."""
+    """A few fits' own axes look like the variables of a function `f(xy, ...)`. It gets them whole if it can."""
     template = plan.template
     if not (plan.variables and isinstance(plan.request.fit.data[0].x, np.ndarray)):
         return plan

@@ -28,13 +28,29 @@ def expr_of(value: Any) -> Expr:
     raise Untraceable(f"a {type(value).__name__} is no number")
 
 
+def _is_array(value: Any) -> bool:
+    return isinstance(value, Tracer) and value.is_array
+
+
 def _applied(formula: str | Callable[..., Expr]) -> Callable[..., Tracer]:
     build = functools.partial(call, formula) if isinstance(formula, str) else formula
-    return lambda *operands: Tracer(build(*map(expr_of, operands)))
+    return lambda *operands: Tracer(build(*map(expr_of, operands)), any(map(_is_array, operands)))
 
 
 def _reflected(op: str) -> Callable[..., Tracer]:
     return lambda self, other: _applied(op)(other, self)
+
+
+def _in_place(apply: Callable[..., Tracer]) -> Callable[..., Tracer]:
+    """An array changes under all its names; a number does not."""
+
+    def change(self: Tracer, other: Any) -> Tracer:
+        if not self.is_array:
+            return apply(self, other)
+        self.expr = apply(self, other).expr
+        return self
+
+    return change
 
 
 def _of_conditions(formula: Callable[..., Expr]) -> Callable[..., Expr]:
@@ -74,13 +90,20 @@ def _same(value: Any, dtype: Any = None) -> Any:
     return value if isinstance(value, Tracer | tuple) else tuple(value) if isinstance(value, list) else value
 
 
+def _copied(value: Any, dtype: Any = None) -> Any:
+    value = _same(value, dtype)
+    return Tracer(value.expr, value.is_array) if isinstance(value, Tracer) else value
+
+
 def to_float(value: Any) -> Any:
     """In place of `float`."""
+    if _is_array(value):
+        raise Untraceable("an array as one number")
     return value if isinstance(value, Tracer) else float(value)
 
 
 def _filled(like: Any, value: Any, dtype: Any = None) -> Tracer:
-    return Tracer(expr_of(_same(value, dtype)))
+    return Tracer(expr_of(_same(value, dtype)), _is_array(like))
 
 
 _FORMULAS: dict[str, str | Callable[..., Expr]] = {
@@ -105,7 +128,9 @@ _FORMULAS: dict[str, str | Callable[..., Expr]] = {
 }
 # By the names that numpy, scipy.special and math have for them.
 FUNCTIONS: dict[str, Callable[..., Any]] = {name: _applied(formula) for name, formula in _FORMULAS.items()}
-FUNCTIONS |= dict.fromkeys(("asarray", "asanyarray", "array", "atleast_1d", "copy", "ravel"), _same)
+FUNCTIONS |= dict.fromkeys(("asarray", "asanyarray", "atleast_1d", "ravel"), _same) | dict.fromkeys(
+    ("array", "copy"), _copied
+)
 FUNCTIONS |= {"clip": _clip, "polyval": _polyval, "full_like": _filled}
 FUNCTIONS |= {
     "zeros_like": lambda like, dtype=None: _filled(like, 0, dtype),
@@ -123,22 +148,26 @@ def _refuse(what: str) -> Callable[..., Any]:
 class Tracer:
     """It has no value, so nothing can branch on it, and no length, so every operation is point by point."""
 
-    __slots__ = ("expr",)
+    __slots__ = ("expr", "is_array")
     __array_ufunc__ = None  # a numpy number on the left defers to these operators
 
-    def __init__(self, expr: Expr) -> None:
-        self.expr = expr
+    def __init__(self, expr: Expr, is_array: bool = False) -> None:
+        self.expr, self.is_array = expr, is_array
 
     __add__, __sub__, __mul__ = FUNCTIONS["add"], _applied("-"), _applied("*")
     __radd__, __rsub__, __rmul__ = _reflected("+"), _reflected("-"), _reflected("*")
     __truediv__, __rtruediv__, __pow__, __rpow__ = _applied("/"), _reflected("/"), _applied("pow"), _reflected("pow")
-    __neg__, __pos__, __abs__, __invert__ = _applied("neg"), _same, _applied("abs"), FUNCTIONS["invert"]
+    __iadd__, __isub__, __imul__ = map(_in_place, (__add__, __sub__, __mul__))
+    __itruediv__, __ipow__ = map(_in_place, (__truediv__, __pow__))
+    __neg__, __pos__, __abs__, __invert__ = _applied("neg"), _copied, _applied("abs"), FUNCTIONS["invert"]
     __lt__, __le__, __gt__, __ge__ = _applied("<"), _applied("<="), _applied(">"), _applied(">=")
     __eq__, __ne__ = _applied("=="), _applied("!=")  # type: ignore[assignment]
     __and__, __or__ = FUNCTIONS["bitwise_and"], FUNCTIONS["bitwise_or"]
+    __iand__, __ior__ = map(_in_place, (__and__, __or__))
     __bool__, __len__, __hash__ = _refuse("a branch on a value"), _refuse("a length"), _refuse("a key")
     __array__, __getitem__, __getattr__ = _refuse("an array"), _refuse("an index"), _refuse("an attribute")
     real, imag = property(_applied("real")), property(_applied("imag"))
     conj = conjugate = _applied("conj")
-    astype = copy = ravel = flatten = _same
+    astype = copy = flatten = _copied
+    ravel = _same
     clip = _clip

@@ -13,7 +13,7 @@ import importlib
 import inspect
 import numbers
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from types import CellType, CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
@@ -21,8 +21,6 @@ import numpy as np
 
 from fitd.formulas.expression import Expr
 from fitd.formulas.tracer import FUNCTIONS, Tracer, Untraceable, expr_of, to_float
-
-__all__ = ["Untraceable", "trace"]
 
 _LIBRARIES = "numpy", "math", "cmath", "scipy", "scipy.special"
 _WRITES = {"STORE_GLOBAL", "DELETE_GLOBAL", "STORE_ATTR", "DELETE_ATTR", "STORE_SUBSCR", "DELETE_SUBSCR", "STORE_SLICE"}
@@ -47,10 +45,17 @@ class _Reader:
     """A module or an object, whose attributes can be read, each made safe."""
 
     def __init__(self, copier: _Copier, target: Any) -> None:
-        self.__dict__["read"] = lambda name: copier.attribute(target, name)
+        self._read = functools.partial(copier.attribute, target)
 
     def __getattribute__(self, name: str) -> Any:
-        return object.__getattribute__(self, "__dict__")["read"](name)
+        return object.__getattribute__(self, "_read")(name)
+
+
+class _ReadOnlyList(tuple[Any, ...]):
+    def __iadd__(self, other: Any) -> Any:  # type: ignore[misc]
+        raise Untraceable("a change of a list")
+
+    __imul__ = __iadd__
 
 
 def _codes(code: CodeType) -> Iterator[CodeType]:
@@ -100,7 +105,7 @@ class _Copier:
         if type(value) is np.ndarray and value.size <= _MOST_ITEMS and value.dtype.kind in "biufc":
             return np.broadcast_to(value, value.shape)  # read-only
         if type(value) in (tuple, list) and len(value) <= _MOST_ITEMS:
-            return tuple(map(self.safe, value))
+            return (tuple if type(value) is tuple else _ReadOnlyList)(map(self.safe, value))
         if type(value) is dict and len(value) <= _MOST_ITEMS:
             return MappingProxyType({key: self.safe(item) for key, item in value.items()})
         if isinstance(value, FunctionType):
@@ -145,10 +150,11 @@ class _Copier:
         return copy
 
 
-def trace(function: Any, invoke: Callable[[Any, list[Any]], Any], arguments: Sequence[Expr | tuple[Expr, ...]]) -> Expr:
-    """`invoke(copy, values)` calls the function's copy. Raises `Untraceable`."""
-    values = [tuple(map(Tracer, each)) if isinstance(each, tuple) else Tracer(each) for each in arguments]
+def trace(function: Any, invoke: Callable[[Any], Any]) -> Expr:
+    """`invoke(copy)` calls the function's copy on tracers. Raises `Untraceable`."""
     try:
-        return expr_of(invoke(_Copier().safe(function), values))
+        return expr_of(invoke(_Copier().safe(function)))
+    except Untraceable:
+        raise
     except Exception as error:
         raise Untraceable(repr(error)) from None

@@ -122,9 +122,10 @@ def _invert(f: _Function, n: int) -> None:
         pivot, x = f.load(f.entry(j)), {j: _DOUBLE(1.0)}
         variance = f.select(f.fcmp_ordered(">", pivot, _DOUBLE(0.0)), f.fdiv(scale, pivot), _DOUBLE(0.0))
         for i in reversed(range(j)):
-            x[i] = f.fneg(
-                functools.reduce(lambda s, k, i=i, x=x: f.fused(upper[i, k], x[k], s), range(i + 1, j), upper[i, j])
-            )  # type: ignore[misc]
+            total = upper[i, j]
+            for k in range(i + 1, j):
+                total = f.fused(upper[i, k], x[k], total)
+            x[i] = f.fneg(total)
         for i in range(j + 1):
             for k in range(i, j + 1):
                 sums[i, k] = f.fused(f.fmul(x[i], variance), x[k], sums[i, k])

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+import collections
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -10,6 +11,10 @@ from fitd.solver.structs import SUMMARY, SUMMARY_WIDTH
 from fitd.values.codes import LOST, Doubt
 
 COUNTS = slice(SUMMARY.index("n_iterations"), SUMMARY_WIDTH)
+
+
+_VERDICT: Any = collections.namedtuple("Verdict", SUMMARY)  # type: ignore[misc,name-match]
+Verdict: TypeAlias = Any  # a `Summary`, as plain numbers
 
 
 def table_width(n: int, n_values: int, with_matrices: bool) -> int:
@@ -104,11 +109,8 @@ class Solutions:
     def verdict(self) -> Verdict:
         """Of the first fit, once its numbers are final."""
         if self._verdict is None:
-            self._verdict = Verdict._make(self.table[0, :SUMMARY_WIDTH].tolist())
-        return self._verdict  # type: ignore[no-any-return]
-
-
-Verdict: Any = NamedTuple("Verdict", [(name, float) for name in SUMMARY])  # type: ignore[misc,no-redef]
+            self._verdict = _VERDICT._make(self.table[0, :SUMMARY_WIDTH].tolist())
+        return self._verdict
 
 
 def is_better(new: tuple[Any, Any], best: tuple[Any, Any]) -> Any:

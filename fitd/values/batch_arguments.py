@@ -80,7 +80,7 @@ def _split_x(x: Any, shape: tuple[int, ...]) -> tuple[Any, dict[str, np.ndarray]
 def as_workers(workers: Any) -> int:
     """None, or -1 as SciPy has it, is one for each core that this process may use."""
     if workers is not None and (
-        isinstance(workers, bool) or not isinstance(workers, Integral) or not (workers >= 1 or workers == -1)
+        isinstance(workers, bool) or not isinstance(workers, Integral) or not (int(workers) >= 1 or workers == -1)
     ):
         raise InvalidRequest(
             f"workers must be a whole number of at least 1, or None for all cores, not {workers!r}", "workers"

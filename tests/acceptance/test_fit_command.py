@@ -238,6 +238,25 @@ def test_a_batch_comes_from_columns_or_rows():
     assert found["dof"] == [18, 17] and "line 5" in found["source"]["notes"][-1]
 
 
+def test_each_fit_of_a_batch_may_have_its_own_x():
+    x, y = np.array([X, 2 * X + 0.1]), np.array([A, B])
+    expected = numbers(batch_as_dict(fitd.fit_batch(MODEL, x, y, start={"k": 1})))
+    for name, table in {"x.txt": x, "y.txt": y, "pairs.txt": np.c_[x[0], y[0], x[1], y[1]]}.items():
+        np.savetxt(name, table)
+    np.savez("both.npz", times=x, counts=y)
+    pairs = "fit", "pairs.txt", *DECAY, "--batch", "columns", "--y", "2,4"
+    assert numbers(as_json("fit", "y.txt", *DECAY, "--batch", "rows", "--x-from", "x.txt", "--workers", 2)) == expected
+    assert (
+        numbers(as_json("fit", "both.npz", *DECAY, "--batch", "rows", "--dataset", "counts", "--x-dataset", "times"))
+        == expected
+    )
+    assert numbers(as_json(*pairs, "--x", "1,3")) == expected
+    assert as_json(*pairs, "--x", "1,3", "--range", "0:4")["dof"] == [18, 7]
+    assert "one for each" in complaint(*pairs, "--x", "1,3,1")
+    assert "the shape (21, 4)" in complaint("fit", "y.txt", *DECAY, "--batch", "rows", "--x-from", "pairs.txt")
+    assert "--batch rows" in complaint(*FIT, "--x-from", "x.txt")
+
+
 def test_an_image_and_a_stack_have_x_across():
     np.savetxt("image.txt", STACK[2], "%d")
     np.save("stack.npy", STACK)

@@ -37,7 +37,7 @@ def with_gaps(**changes):
 
 def content(result):
     columns = {name: getattr(result, name) for name in COLUMNS if getattr(result, name) is not None}
-    heading = result.names, result.derived_names, result.fixed, result.errors_scaled
+    heading = result.names, result.derived_names, result.fixed, result.errors_scaled, result.estimator, result.loss
     return heading, {name: (column.dtype, column.shape, column.tobytes()) for name, column in columns.items()}
 
 
@@ -71,13 +71,34 @@ BATCHES = {
     "own starts": decays(start=np.linspace([200, 0.5], [400, 1], 3000), bounds={"k": (np.full(3000, 0.4), 1.0)}),
     "complex": decays(y=decays()["y"] * (1 + 2j), start={"a": np.full(3000, 250 + 400j), "k": 1}),
     "chain": with_gaps(fits=5000, chain=True),
-    "loss": decays(20, loss="huber"),
+    "loss": decays(loss="huber"),
+    "own x": decays(x=X * np.linspace(1, 2, 3000)[:, None], workers=2),
+    "own x of a few fits": decays(3, x=X * np.linspace(1, 2, 3)[:, None]),
+    "one variable of its own": decays(model="a*exp(-k*t) + u/9", x={"t": X * np.linspace(1, 2, 3000)[:, None], "u": X}),
+    "a traced function": decays(model=models.py_decay, sigma=9, priors={"k": (0.7, 0.2)}),
+    "guessed, with a response": decays(300, "exponential + constant", start=None, response=np.exp(-9 * (X - 0.1) ** 2)),
 }
 
 
 @pytest.mark.parametrize("name", BATCHES)
 def test_a_remote_batch_has_the_bits_of_a_local_one(client, name):
     assert content(client.fit_batch(**BATCHES[name], timeout=90)) == content(fitd.fit_batch(**BATCHES[name]))
+
+
+def test_progress_over_grpc_ends_at_the_total(client):
+    told = []
+    assert len(client.fit_batch(**decays(), timeout=90, progress=lambda *counts: told.append(counts))) == 3000
+    assert told == sorted(told) and told[-1] == (3000, 3000)
+
+
+def test_results_stored_without_their_estimator_get_it_from_the_request(service, client):
+    job = client.submit_batch(**decays(1, estimator="poisson"))
+    job.result(90)
+    number, data = sql(service, "SELECT rowid, data FROM results ORDER BY rowid DESC")
+    message = batch_pb2.BatchResults.FromString(data)
+    message.estimator = message.loss = ""
+    sql(service, f"UPDATE results SET data = x'{message.SerializeToString().hex()}' WHERE rowid = {number}")
+    assert (job.result(90).estimator, job.result(90).loss) == ("poisson", "linear")
 
 
 def test_a_chain_of_a_python_model_goes_on_from_chunk_to_chunk(client):

@@ -18,6 +18,9 @@ SPOTS = 500 * np.exp(-((GRID["u"] - 2 * EACH[:, None, None]) ** 2 + (GRID["v"] -
     30, 5, (FITS, 5, 5)
 )
 HOLED = np.where((np.arange(FITS)[:, None] % 3 == 0) & (X[4] == X), np.nan, Y)
+OWN_X = X * EACH[:, None] + EACH[::-1, None] / 10
+PULSE = np.exp(-5 * (X - 0.8) ** 2)
+PULSED = RANDOM.poisson([20 * np.convolve(row - 3, PULSE / PULSE.sum())[:30] + 9 for row in TRUTH])
 
 BATCHES = {
     "plain": {},
@@ -61,7 +64,26 @@ BATCHES = {
     "gavin": {"opts": OPTS, "dp": -0.01},
     "guessed": {"model": "exponential + constant", "start": None},
     "partly guessed": {"model": "exponential + constant", "start": {"decay": EACH}},
-    "function": {"model": lambda x, a, k, c: a * np.exp(-k * x) + c},
+    "function": {"model": lambda x, a, k, c: a * np.exp(-k * x) + c if k < 1e9 else 0 * x},
+    "own x": {"x": OWN_X},
+    "own unsorted x, with ranges": {"x": OWN_X[:, ::-1], "y": Y[:, ::-1], "include": (0.3, 3.5)},
+    "own x with gaps": {"x": np.where(np.isnan(HOLED), np.nan, OWN_X), "nan_policy": "omit"},
+    "own x for a function": {"x": OWN_X, "model": lambda x, a, k, c: np.array([a * np.exp(-k * t) + c for t in x])},
+    "one variable of its own": {"model": "a*exp(-k*t) + c + 0.01*u", "x": {"t": OWN_X, "u": X}},
+    "prior": {"sigma": 1, "priors": {"c": (3, 0.2)}},
+    "prior beside scaled errors": {"sigma": 7, "absolute_sigma": False, "priors": {"c": (3, 0.2)}},
+    "covariance with gaps": {"y": HOLED, "nan_policy": "omit", "data_covariance": 0.4 ** abs(7 * (X - X[:, None]))},
+    "response": {"y": PULSED, "response": PULSE, "estimator": "poisson"},
+    "response, own x and gaps": {"x": OWN_X, "y": PULSED + 0 * HOLED, "response": PULSE, "nan_policy": "omit"},
+    "search": {"options": fitd.Options(search=5)},
+    "a time limit": {"options": fitd.Options(max_seconds=60)},
+    "complex with gaps, robust": {"y": HOLED * (1 + 0.3j), "nan_policy": "omit", "loss": "soft_l1"}
+    | {"start": {"a": 40 + 9j, "k": 1, "c": 1 + 0j}},
+    "everything, guessed": {"model": "exponential + constant", "x": OWN_X, "y": HOLED, "start": None, "loss": "cauchy"}
+    | {"nan_policy": "omit", "sigma": 0.5 + abs(Y) / 40, "priors": {"c": (3, 1)}, "bounds": {"c": (0, 4 * EACH)}},
+    "a guessed sum with gaps": {"model": "exponential + gaussian + constant", "start": None, "nan_policy": "omit"}
+    | {"y": HOLED + 30 * np.exp(-8 * (X - 2.5) ** 2)},
+    "a bounded tie": {"start": {"a": 40, "k": 1}, "tied": {"c": "a*k/17"}, "bounds": {"c": (None, 2.5 * EACH)}},
     "robust": {"loss": "huber"},
     "images": {
         "model": "a*exp(-((u-u0)**2 + (v-v0)**2)/(2*s**2)) + b",
@@ -98,6 +120,10 @@ def test_each_row_equals_its_single_fit(name):
     arguments = {"model": MODEL, "x": X, "y": Y, "start": START} | BATCHES[name]
     batch = fitd.fit_batch(**arguments, covariance=True)
     assert len(batch) == FITS and batch.converged.all()
+    assert (batch.estimator, batch.loss) == (
+        arguments.get("estimator", "least_squares"),
+        arguments.get("loss", "linear"),
+    )
     for row in range(FITS):
         alone = fitd.fit(**of_row(arguments, row))
         assert of_row(batch.params, row) == alone.params
@@ -168,6 +194,8 @@ def test_results_do_not_depend_on_how_the_rows_are_cut():
         ({"start": START | {"k": EACH[:5]}}, "there are 12 fits"),
         ({"start": {"kk": EACH}}, "did you mean 'k'"),
         ({"start": np.ones((FITS, 2))}, "there are 3 parameters"),
+        ({"x": OWN_X[:5]}, "x has the shape (5, 30)"),
+        ({"workers": 0}, "workers must be a whole number of at least 1"),
         ({"profile": True}, "fit that row alone"),
         ({"weight": np.ones(Y.shape)}, "use sigma"),
     ],
@@ -188,3 +216,30 @@ def test_listed_rows_keep_their_masks():
     rows = [np.ma.masked_greater(np.where(X[4] == X, 1e6, y), 1e5) for y in Y]
     batch = fitd.fit_batch("constant", X, rows, nan_policy="omit")
     assert batch.params["c"] == pytest.approx(np.delete(Y, 4, axis=1).mean(axis=1))
+
+
+@pytest.mark.parametrize(
+    "model",
+    ["gaussian_2d + constant", lambda xy, a, u, v, s, c: a * np.exp(-((xy[0] - u) ** 2 + (xy[1] - v) ** 2) / s) + c],
+)
+def test_two_rows_of_x_are_the_variables_of_a_model_that_has_two(model):
+    x, y, start = np.array([GRID["u"].ravel(), GRID["v"].ravel()]), SPOTS.reshape(FITS, -1), [500, 2, 2, 1, 20]
+    np.testing.assert_array_equal(
+        fitd.fit_batch(model, x, y[:2], start=start).values, fitd.fit_batch(model, x, y, start=start).values[:2]
+    )
+
+
+@pytest.mark.parametrize("model", [MODEL, lambda x, a, k, c: a * np.exp(-k * x) + c])
+def test_two_rows_of_x_are_the_axes_of_two_fits_of_one_variable(model):
+    np.testing.assert_array_equal(
+        fitd.fit_batch(model, OWN_X[:2], Y[:2], start=START).values,
+        fitd.fit_batch(model, OWN_X, Y, start=START).values[:2],
+    )
+
+
+def test_a_fault_in_a_rows_own_x_marks_that_row():
+    x = OWN_X.copy()
+    x[2, 3], x[5] = np.inf, 99
+    batch = fitd.fit_batch(MODEL, x, Y, start=START, include=(0, 9))
+    assert list(np.flatnonzero(batch.stop_reason == "invalid_data")) == [5] and batch.dof[2] == batch.dof[0] - 1
+    assert list(np.flatnonzero(fitd.fit_batch(MODEL, x, Y, start=START).stop_reason == "invalid_data")) == [2]

@@ -255,3 +255,15 @@ def test_a_faint_peak_of_counts_is_found_without_a_start():
 def test_a_masked_value_of_a_model_is_not_a_number():
     with pytest.raises(fitd.InvalidRequest, match="not finite in rows 0-5"):
         fitd.fit(lambda x, a, x0: a * np.ma.log(x - x0), X, X, start=[1, 1])
+
+
+@pytest.mark.parametrize("floor", [0, 1e-9], ids=["summed directly", "by the Fourier transform"])
+def test_a_long_decay_under_a_gaussian_response_against_the_closed_form(floor):
+    t, centre, width, life = np.arange(5000.0), 300, 20, 150
+    y = (
+        7 * np.exp((width / life) ** 2 / 2 - (t - centre) / life) * stats.norm.sf(width / life - (t - centre) / width)
+        + 1
+    )
+    response = stats.norm.pdf(t, centre + 2.5, width) + floor * stats.norm.pdf(0, 0, width)
+    result = fitd.fit("exponential + constant", t, y, response=response)
+    assert result.params == pytest.approx({"amplitude": 7, "decay": life, "c": 1, "shift": -2.5}, rel=1e-4)

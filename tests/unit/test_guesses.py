@@ -7,7 +7,7 @@ import pytest
 from lmfit.lineshapes import gaussian
 
 import fitd
-from benchmarks.guesses import CASES, by_fitd, trials
+from benchmarks.guesses import CASES, by_fitd, curve, trials
 from fitd.fitting.plan import make_plan
 from fitd.models.builtin import BUILTINS, backgrounds, peaks
 from fitd.models.definition import python_model
@@ -175,3 +175,30 @@ def test_the_raman_line(reference_data):
     x, y = np.array([(row[3], row[7]) for row in rows if row[3].strip()], float).T
     result = fitd.fit("pseudo_voigt + linear", x, y, include=(450, 590))
     assert result.chi2 == pytest.approx(case["reference"]["rss"], rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("model", "truth"),
+    [
+        ("gaussian + constant", {"amplitude": 1, "center": 5, "sigma": 0.4, "c": 2}),
+        ("sine + constant", {"amplitude": 1, "frequency": 3, "shift": 1, "c": 2}),
+        ("erf_step + constant", {"amplitude": 1, "center": 5, "sigma": 0.3, "c": 2}),
+        ("exponential + gaussian", {"exponential_amplitude": 3, "exponential_decay": 4, "gaussian_amplitude": 1}
+         | {"gaussian_center": 9, "gaussian_sigma": 0.4}),
+    ],
+)  # fmt: skip
+def test_a_guess_is_not_led_by_points_without_weight(model, truth):
+    is_bad = (X > 13) & (X < 17)
+    y = curve(model, X, truth) + NOISE + is_bad * 50 * np.sin(1.5 * X) ** 2
+    sigma = np.where(is_bad, 1e3, 0.01)
+    assert_near(fitd.fit(model, X, y, sigma=sigma), **truth)
+    batch = fitd.fit_batch(model, X, [y, y], sigma=[sigma, sigma])
+    assert {name: batch.params[name][1] for name in truth} == pytest.approx(truth, rel=0.03)
+
+
+def test_a_hot_pixel_without_weight_is_not_taken_for_the_spot():
+    grid = dict(zip("yx", np.indices((15, 15)), strict=True))
+    truth = {"amplitude": 900, "centerx": 10, "centery": 9, "sigma": 1.2, "c": 5}
+    z, sigma = curve("gaussian_2d + constant", grid, truth) + NOISE[:225].reshape(15, 15), np.ones((15, 15))
+    z[3, 3], sigma[3, 3] = 6e4, 1e6
+    assert_near(fitd.fit("gaussian_2d + constant", grid, z, sigma=sigma), **truth)

@@ -13,7 +13,7 @@ from fitd.jobs.broker import broker_options
 from fitd.jobs.database import Database
 from fitd.jobs.settings import Settings
 from fitd.jobs.tokens import Tokens
-from fitd_cli.commands.compile import ensure_compiled
+from fitd_cli.compiling import ensure_compiled
 from fitd_cli.serving import exposure
 from fitd_cli.serving.supervisor import Part, Supervisor
 from fitd_workers.warden import Ward, Warden

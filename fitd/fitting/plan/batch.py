@@ -96,7 +96,8 @@ class BatchPlan:
         inputs = layout.inputs | {name: values[0].reshape(layout.shape) for name, values in own.items()}
         spread = layout.spread if rows.sigma is None else _doubles(rows.sigma)
         layout = Layout(layout.shape, inputs, layout.columns | own, _doubles(rows.y), layout.spread_field, spread)
-        request = dataclasses.replace(template.request, **{field: self._own(rows, field) for field in PER_FIT})
+        start, lower, upper = (self._own(rows, field) for field in PER_FIT)
+        request = dataclasses.replace(template.request, start=start, lower=lower, upper=upper)
         fitted = make_rows(layout, request.data[0], template.bindings[0], request, faults)
         plan = plan_of(request, template.registry, template.limits, template.bindings, (fitted,), faults)
         plan.absolute_sigma = template.absolute_sigma

@@ -175,7 +175,7 @@ def make_rows(layout: Layout, data: DataSet, binding: Binding, request: FitReque
         return rows
     if data.response is not None:
         _check_steps(columns[binding.variables[0]], faults)
-    keep = within_ranges(data, layout, faults) if data.include or data.exclude else True
+    keep: Any = within_ranges(data, layout, faults) if data.include or data.exclude else True
     is_ordinary = has_ordinary_size(y)
     checked = {} if is_ordinary else {"y": y}
     for name, values in columns.items():

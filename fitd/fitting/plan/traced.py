@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import logging
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,10 @@ from fitd.fitting.plan.functions import caller
 from fitd.fitting.plan.layout import lay_out
 from fitd.fitting.plan.rows import make_rows
 from fitd.formulas.expression import Expr, call, substitute, symbol
-from fitd.formulas.tracing import Untraceable, trace
+from fitd.formulas.tracer import Tracer, Untraceable
+from fitd.formulas.tracing import trace
+
+log = logging.getLogger("fitd.engine")
 
 
 def _traced_part(plan: Plan, part: Part, constants: dict[str, np.ndarray]) -> Expr:
@@ -24,14 +28,15 @@ def _traced_part(plan: Plan, part: Part, constants: dict[str, np.ndarray]) -> Ex
     rows, arguments = plan.rows[0], list[Any]()
     for own in part.arguments:
         if own in part.names:
-            arguments.append(symbol(part.names[own]))
+            arguments.append(Tracer(symbol(part.names[own])))
         elif (values := rows.inputs[name := part.inputs[own]]).ndim > 1 and values.shape[1:] == rows.shape:
             constants |= {f"{name}[{place}]": row for place, row in enumerate(values)}
-            arguments.append(tuple(symbol(input_symbol(f"{name}[{place}]")) for place in range(len(values))))
+            arguments.append(
+                tuple(Tracer(symbol(input_symbol(f"{name}[{place}]")), True) for place in range(len(values)))
+            )
         else:
-            arguments.append(symbol(input_symbol(name)))
-    function, names = part.model.function, part.arguments
-    return trace(function, lambda safe, values: caller(safe, names, function)(values), arguments)
+            arguments.append(Tracer(symbol(input_symbol(name)), values.ndim > 0))
+    return trace(part.model.function, lambda copy: caller(copy, part.arguments, part.model.function)(arguments))
 
 
 def traced(plan: BatchPlan) -> BatchPlan | None:
@@ -47,7 +52,8 @@ def traced(plan: BatchPlan) -> BatchPlan | None:
         layout = lay_out(data, binding, request, template.limits, None)
         rows = make_rows(layout, dataclasses.replace(data, include=(), exclude=()), binding, request, REFUSE)
         new = plan_of(request, template.registry, template.limits, (binding,), (rows,), REFUSE)
-    except (Untraceable, FitdError):
+    except (Untraceable, FitdError) as error:
+        log.info("the model is not traced into a formula, for %.200r, so it is called", str(error))
         return None
     return dataclasses.replace(plan, template=new)
 

@@ -33,7 +33,7 @@ def _with_slopes(expr: Expr, names: tuple[str, ...]) -> tuple[Expr, ...]:
 
 
 def _view(address: int, rows: int, stride: int) -> np.ndarray:
-    return np.frombuffer((ctypes.c_double * (rows * stride)).from_address(address)).reshape(rows, stride)
+    return np.frombuffer(memoryview((ctypes.c_double * (rows * stride)).from_address(address))).reshape(rows, stride)
 
 
 class Terms(Lender):

@@ -132,6 +132,7 @@ def fit_record(solved: Solved, checked: Checked, notes: list[FitWarning]) -> Fit
     if len(history) <= n_kept:
         message = f"the history leaves out its middle, as max_history_values is {plan.limits.max_history_values:,}"
         warnings.append(warning(Doubt.HISTORY_TRUNCATED, message))
+    counts: Any = map(int, solved.counts[0].tolist())
     record = FitRecord(  # type: ignore[misc]
         params,
         stderr,
@@ -149,7 +150,7 @@ def fit_record(solved: Solved, checked: Checked, notes: list[FitWarning]) -> Fit
         stop_message(verdict, bool(plan.gavin)),
         tuple(warnings),
         history,
-        *map(int, solved.counts[0].tolist()),
+        *counts,
         model="; ".join([binding.text for binding in plan.bindings]),
         fixed=plan.parameters.fixed,
         omitted_rows=omitted,

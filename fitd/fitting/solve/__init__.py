@@ -31,8 +31,8 @@ class Solved:
     held: Any = None  # by fit, the ties that are on a bound
 
     @property
-    def counts(self) -> np.ndarray:
-        return self.runners[0].counts if len(self.runners) == 1 else sum(each.counts for each in self.runners)  # type: ignore[no-any-return]
+    def counts(self) -> Any:
+        return self.runners[0].counts if len(self.runners) == 1 else sum(each.counts for each in self.runners)
 
 
 def ladder_of(problem: Problem) -> Ladder:
