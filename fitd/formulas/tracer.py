@@ -18,6 +18,12 @@ class Untraceable(Exception):
     """The function does what no formula can."""
 
 
+class Extent:
+    """The shape or the length of an array of points. It serves only to make another such array."""
+
+    __bool__ = __eq__ = __ne__ = __hash__ = None  # type: ignore[assignment]
+
+
 def expr_of(value: Any) -> Expr:
     if isinstance(value, Tracer):
         return value.expr
@@ -103,7 +109,13 @@ def to_float(value: Any) -> Any:
 
 
 def _filled(like: Any, value: Any, dtype: Any = None) -> Tracer:
-    return Tracer(expr_of(_same(value, dtype)), _is_array(like))
+    return Tracer(expr_of(_same(value, dtype)), isinstance(like, Extent) or _is_array(like))
+
+
+def _sum(terms: Any, axis: Any = None) -> Any:
+    if axis != 0 or not isinstance(terms, list | tuple):
+        raise Untraceable("a sum over the points")
+    return sum(terms)
 
 
 _FORMULAS: dict[str, str | Callable[..., Expr]] = {
@@ -131,11 +143,12 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {name: _applied(formula) for name, fo
 FUNCTIONS |= dict.fromkeys(("asarray", "asanyarray", "atleast_1d", "ravel"), _same) | dict.fromkeys(
     ("array", "copy"), _copied
 )
-FUNCTIONS |= {"clip": _clip, "polyval": _polyval, "full_like": _filled}
+FUNCTIONS |= {"clip": _clip, "polyval": _polyval, "full_like": _filled, "full": _filled, "sum": _sum}
 FUNCTIONS |= {
     "zeros_like": lambda like, dtype=None: _filled(like, 0, dtype),
     "ones_like": lambda like, dtype=None: _filled(like, 1, dtype),
 }
+FUNCTIONS |= {"zeros": FUNCTIONS["zeros_like"], "ones": FUNCTIONS["ones_like"]}
 
 
 def _refuse(what: str) -> Callable[..., Any]:
@@ -167,6 +180,7 @@ class Tracer:
     __bool__, __len__, __hash__ = _refuse("a branch on a value"), _refuse("a length"), _refuse("a key")
     __array__, __getitem__, __getattr__ = _refuse("an array"), _refuse("an index"), _refuse("an attribute")
     real, imag = property(_applied("real")), property(_applied("imag"))
+    shape = size = property(lambda self: Extent() if self.is_array else _refuse("the shape of a number")())
     conj = conjugate = _applied("conj")
     astype = copy = flatten = _copied
     ravel = _same

@@ -11,6 +11,7 @@ import dis
 import functools
 import importlib
 import inspect
+import math
 import numbers
 import sys
 from collections.abc import Callable, Iterator
@@ -20,11 +21,11 @@ from typing import Any
 import numpy as np
 
 from fitd.formulas.expression import Expr
-from fitd.formulas.tracer import FUNCTIONS, Tracer, Untraceable, expr_of, to_float
+from fitd.formulas.tracer import FUNCTIONS, Extent, Tracer, Untraceable, expr_of, to_float
 
 _LIBRARIES = "numpy", "math", "cmath", "scipy", "scipy.special"
 _WRITES = {"STORE_GLOBAL", "DELETE_GLOBAL", "STORE_ATTR", "DELETE_ATTR", "STORE_SUBSCR", "DELETE_SUBSCR", "STORE_SLICE"}
-_BUILTINS = {each.__name__: each for each in (abs, enumerate, len, list, pow, range, reversed, sum, tuple, zip)}
+_BUILTINS = {each.__name__: each for each in (abs, enumerate, int, list, pow, range, reversed, sum, tuple, zip)}
 _MOST_ITEMS = 10_000  # of a container that a function reads
 
 
@@ -34,8 +35,8 @@ def _library_function(name: str, real: Any) -> Callable[..., Any]:
     def apply(*arguments: Any, **keywords: Any) -> Any:
         given = [*arguments, *keywords.values()]
         given += [item for each in given if isinstance(each, tuple | list) for item in each]
-        if not any(isinstance(each, Tracer) or each is to_float for each in given):
-            return real(*(np.array(each) if isinstance(each, np.ndarray) else each for each in arguments), **keywords)
+        if not any(isinstance(each, Tracer | Extent) or each is to_float for each in given):
+            return real(*arguments, **keywords)
         return FUNCTIONS[name](*arguments, **keywords)
 
     return apply
@@ -50,12 +51,24 @@ class _Reader:
     def __getattribute__(self, name: str) -> Any:
         return object.__getattribute__(self, "_read")(name)
 
+    def __bool__(self, *_: Any) -> bool:
+        raise Untraceable("a test of an object")
+
+    __eq__ = __ne__ = __hash__ = __repr__ = __str__ = __format__ = __bool__  # type: ignore[assignment]
+
 
 class _ReadOnlyList(tuple[Any, ...]):
     def __iadd__(self, other: Any) -> Any:  # type: ignore[misc]
         raise Untraceable("a change of a list")
 
     __imul__ = __iadd__
+
+
+def _ignoring(**settings: str) -> Any:
+    """In place of `np.errstate`."""
+    if set(settings.values()) - {"ignore"}:
+        raise Untraceable("errors of arithmetic that are not ignored")
+    return contextlib.nullcontext()
 
 
 def _codes(code: CodeType) -> Iterator[CodeType]:
@@ -101,7 +114,9 @@ class _Copier:
         if id(value) in self._known:
             return _library_function(self._known[id(value)], value)
         if value is np.errstate:
-            return lambda **_: contextlib.nullcontext()
+            return _ignoring
+        if value is np.finfo or value is math.factorial:
+            return lambda given: value(float if given is to_float else given)
         if type(value) is np.ndarray and value.size <= _MOST_ITEMS and value.dtype.kind in "biufc":
             return np.broadcast_to(value, value.shape)  # read-only
         if type(value) in (tuple, list) and len(value) <= _MOST_ITEMS:
@@ -134,7 +149,11 @@ class _Copier:
                     raise Untraceable("a handler, which could hide a refusal")
                 if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
                     names.add(step.argval)
-        builtins = _BUILTINS | {"float": to_float, "__import__": self._import}
+        builtins = _BUILTINS | {
+            "float": to_float,
+            "len": lambda each: each.size if isinstance(each, Tracer) else len(each),
+            "__import__": self._import,
+        }
         builtins |= {"min": _library_function("minimum", min), "max": _library_function("maximum", max)}
         if unknown := names - function.__globals__.keys() - builtins.keys():
             raise Untraceable(f"a use of {min(unknown)}")

@@ -6,6 +6,7 @@ Each function has a source's signature. The loop has general ones for more unkno
 from __future__ import annotations
 
 import functools
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +18,7 @@ from fitd.solver.structs import LEAST_PIVOT, ROW_COST, ROW_WEIGHT, UNDERFLOW
 
 MOST_UNKNOWNS = 9
 _AT_ONCE = 6  # sums, which then fit the registers of any vector unit
+_lock = threading.Lock()
 _DOUBLE, _WORD = ir.DoubleType(), ir.IntType(64)
 _POINTER, _LANES = _DOUBLE.as_pointer(), ir.VectorType(_DOUBLE, LANES)
 _WIDE = f'nounwind "prefer-vector-width"="{64 * LANES}" "min-legal-vector-width"="{64 * LANES}"'
@@ -146,5 +148,8 @@ def _compiled(n: int, has_loss: bool) -> tuple[Library, tuple[int, ...]]:
 
 
 def algebra(n: int, has_loss: bool) -> tuple[int, ...]:
-    """The fields of an `Algebra`."""
-    return _compiled(n, has_loss)[1] if 0 < n <= MOST_UNKNOWNS else (0, 0, 0)
+    """The fields of an `Algebra`. The code stays for as long as the process."""
+    if not 0 < n <= MOST_UNKNOWNS:
+        return 0, 0, 0
+    with _lock:  # or two threads would each compile it, and the cache would let one's code be freed
+        return _compiled(n, has_loss)[1]

@@ -20,6 +20,12 @@ def py_decay(x, a, k):
     return a * np.exp(-k * x)
 
 
+@fitd.model("branching")
+def branching(x, a, k):
+    """A batch has to call it."""
+    return py_decay(x, a, k) if k < 1e9 else 0 * x
+
+
 @fitd.model("traced")
 def traced(x, p1, p2, p3, p4):
     """Gavin's example 3. Notes each call, and is slow while the file `slow` exists."""

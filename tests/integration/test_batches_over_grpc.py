@@ -102,7 +102,7 @@ def test_results_stored_without_their_estimator_get_it_from_the_request(service,
 
 
 def test_a_chain_of_a_python_model_goes_on_from_chunk_to_chunk(client):
-    batch = with_gaps(fits=12, model=models.py_decay, chain=True)
+    batch = with_gaps(fits=12, model=models.branching, chain=True)
     assert content(client.fit_batch(**batch, timeout=90)) == content(fitd.fit_batch(**batch))
 
 
@@ -199,7 +199,7 @@ def test_a_single_fit_overtakes_a_batch_which_can_be_cancelled(service, client):
 
 def test_a_batch_that_passes_its_deadline_fails(client):
     with pytest.raises(JobFailed, match="deadline passed before the batch"):
-        client.fit_batch(**decays(20_000, "py_decay", np.uint16), deadline=0.5, timeout=90)
+        client.fit_batch(**decays(20_000, "branching", np.uint16), deadline=0.5, timeout=90)
     assert client.status().queued == 0
 
 

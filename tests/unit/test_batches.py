@@ -243,3 +243,9 @@ def test_a_fault_in_a_rows_own_x_marks_that_row():
     batch = fitd.fit_batch(MODEL, x, Y, start=START, include=(0, 9))
     assert list(np.flatnonzero(batch.stop_reason == "invalid_data")) == [5] and batch.dof[2] == batch.dof[0] - 1
     assert list(np.flatnonzero(fitd.fit_batch(MODEL, x, Y, start=START).stop_reason == "invalid_data")) == [2]
+
+
+@pytest.mark.parametrize("model", [MODEL, BATCHES["function"]["model"]])
+def test_a_dead_row_does_not_lead_a_robust_chain_astray(model):
+    batch = fitd.fit_batch(model, X, [Y[0], 0 * X, Y[0]], start=START, loss="huber", chain=True)
+    assert batch.values[2] == pytest.approx(batch.values[0], rel=1e-3) and batch.warnings[1]

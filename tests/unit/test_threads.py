@@ -74,3 +74,16 @@ def test_ctrl_c_ends_a_batch_in_the_middle_of_its_fits(workers):
             assert b"KeyboardInterrupt" in process.communicate(timeout=30)[1]
         finally:
             process.kill()
+
+
+def test_a_new_process_may_begin_with_threads():
+    """Each thread then finds nothing compiled."""
+    program = """
+import numpy as np, fitd
+x = np.linspace(0, 6, 60)
+y = 3 * np.exp(-x) + np.random.default_rng(0).normal(1, 0.03, (3000, 60))
+for loss in "linear", "huber":
+    for model in "a*exp(-x/decay) + c", "exponential + linear":
+        assert fitd.fit_batch(model, x, y, start={"decay": 2}, loss=loss, workers=4).converged.all()
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -91,3 +91,27 @@ def test_scaled_errors_leave_a_prior_its_width(sigma):
 def test_a_parameter_that_only_a_prior_determines_has_that_priors_error():
     result = fitd.fit("a*b*x", X, 9 * Y, start=[1, 1], sigma=1e-3, priors={"b": (2, 0.1)}, absolute_sigma=False)
     assert (result.params["b"], result.stderr["b"]) == pytest.approx((2, 0.1), rel=1e-4)
+
+
+@pytest.mark.parametrize("most", [0.45, 0.498])
+@pytest.mark.parametrize("changes", [{"profile": True}, {"absolute_sigma": False, "priors": {"k": (0.85, 0.01)}}])
+def test_a_bound_on_a_tie_is_the_bound_on_what_it_follows_from(most, changes):
+    arguments = {
+        "model": MODEL,
+        "x": X,
+        "y": Y,
+        "start": {"a": 2, "k": 1},
+        "tied": {"c": "a/6"},
+        "sigma": 0.05,
+    } | changes
+    tie, plain = fitd.fit(**arguments, bounds={"c": (0, most)}), fitd.fit(**arguments, bounds={"a": (0, 6 * most)})
+    assert tie.params == pytest.approx(plain.params, rel=1e-5) and flags(tie).get("profile_open") == flags(plain).get(
+        "profile_open"
+    )
+    assert tie.stderr == pytest.approx(plain.stderr, rel=1e-3, nan_ok=True)
+    np.testing.assert_allclose([*tie.intervals.values()], [*plain.intervals.values()], rtol=2e-5)
+
+
+def test_data_that_show_no_scatter_beside_a_prior_are_flagged():
+    result = fitd.fit(MODEL, X[::20], Y[::20], start=[3, 1, 1], sigma=1, absolute_sigma=False, priors={"k": (0.8, 0.5)})
+    assert "no_degrees_of_freedom" in flags(result) and np.isnan([*result.stderr.values()]).all()

@@ -17,6 +17,7 @@ from fitd.values.batch_arguments import batch_request
 
 X = np.linspace(0.1, 4, 40)
 Y = 3 * np.exp(-0.8 * X) + np.random.default_rng(0).normal(0, 0.02, (5, 40))
+CALLS, NOTHING = np.zeros(1), set()
 START = {"a": 2.5, "k": 1.0}
 SETTINGS, TABLE, SEEN, COUNT = {"unit": 2.0}, np.array([1.0, 0.01]), [], 0
 
@@ -70,6 +71,9 @@ TRACED = {
         a * special.erfc(k * x / 2) + special.voigt_profile(x, k, 1) * special.expit(x)
     ),
     "numpy's sinc": lambda x, a, k: a * np.sinc(k * x / 5) ** 2 + np.polyval(TABLE / 9, x).clip(0, 0.2),
+    "arrays like x": lambda x, a, k: (
+        np.sum([np.zeros(len(x)), np.ones(x.shape) * decay(x, a, k)], axis=0) + np.finfo(float).eps
+    ),
     "an object": Instrument(),
     "a partial": functools.partial(lambda base, x, a, k: a * base ** (-k * x), 2),
 }
@@ -114,6 +118,11 @@ def assigns_to_a_mask(x, a, k):
     return y
 
 
+def is_strict(x, a, k):
+    with np.errstate(over="raise"):
+        return decay(x, a, k)
+
+
 def catches_everything(x, a, k):
     try:
         return decay(x, a, float(k).real.hex() and k)
@@ -134,6 +143,9 @@ NOT_TRACED = {
     "an array beside x": lambda x, a, k: decay(x, a, k) + X / 100,
     "a list that grows": lambda x, a, k: SEEN.append(a) or decay(x, a, k),
     "a list that is extended": extends_a_list,
+    "an output array": lambda x, a, k: decay(x, a, k) + 0 * np.add(CALLS, 1, CALLS)[0],
+    "a test of an object": lambda x, a, k: decay(x, a, k) * (2 if NOTHING else 1),
+    "strict arithmetic": is_strict,
     "a print": lambda x, a, k: print(end="") or decay(x, a, k),
     "random numbers": lambda x, a, k: decay(x, a, k) + 0 * random.random(),
     "a global": counts_in_a_global,

@@ -17,7 +17,7 @@ def fill_in(out: BatchRecord, rows: Any, solved: Solved, checked: Checked) -> tu
     plan, found = solved.runners[0].problem.plan, checked.found
     names, n_names = plan.parameters.names, len(plan.parameters.names)
     values, errors, covariance = checked.estimates
-    is_fitted = (found.dof > 0) | ~np.isnan(found.offset)
+    is_fitted = ~found.have(Doubt.NOT_FITTED)
     bits = found.doubts.astype(np.uint32)
     if bits.any() or checked.tie_doubts is not None:
         own_bits = np.zeros((len(found), n_names), np.uint32)

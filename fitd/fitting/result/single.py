@@ -23,6 +23,7 @@ from fitd.values.record import HISTORY_COLUMNS, FitRecord, FitWarning, History
 
 STOP_NAMES = {int(stop): stop.name.lower() for stop in Stop}
 _ITERATION, _CALLS, _ATTEMPT = (HISTORY_COLUMNS.index(name) for name in ("iteration", "n_evaluations", "attempt"))
+_NOT_FITTED = int(Doubt.NOT_FITTED)
 
 
 def _history(plan: Plan, found: Solutions, runs: list[Solutions]) -> History:
@@ -105,7 +106,7 @@ def _extras(solved: Solved, warnings: list[FitWarning]) -> dict[str, Any]:
             _played_down(runner, found),
         )
     if plan.values.profile:
-        fields["intervals"], of_profile = profile_intervals(solved.runners[-1], found)
+        fields["intervals"], of_profile = profile_intervals(solved)
         warnings += of_profile
     if request.curve or request.curve_x is not None:
         fields["curves"] = curves_of(plan, found)
@@ -138,7 +139,7 @@ def fit_record(solved: Solved, checked: Checked, notes: list[FitWarning]) -> Fit
         stderr,
         plan.parameters.names,
         covariance,
-        chi2 if verdict.dof > 0 or not math.isnan(verdict.offset) else math.nan,
+        math.nan if int(verdict.doubts) & _NOT_FITTED else chi2,
         int(verdict.dof),
         plan.n_points,
         float(checked.r_squared[0]),

@@ -10,7 +10,7 @@ import numpy as np
 
 from fitd.fitting.residuals.problem import Problem
 from fitd.fitting.runs.runner import Runner
-from fitd.fitting.solve.errors import weigh_priors, with_scaled_errors
+from fitd.fitting.solve.errors import MOST_ROUNDS, refitted, reweigh, weigh_priors, with_scaled_errors
 from fitd.fitting.solve.robust import final_scale, first_scale, settle_scale
 from fitd.fitting.solve.search import Searched, search
 from fitd.fitting.solve.separable import separated
@@ -26,8 +26,9 @@ _ROUGH = Options(tolerance=0.1)
 class Solved:
     found: Solutions
     first: Solutions  # of the first run, which a chain hands on
-    runners: list[Runner]  # that have made the runs; the last one's problem is that of `found`
+    runners: list[Runner]  # that have made the runs
     searched: Searched | None = None
+    free: Any = None  # the solutions without the bounds of ties
     held: Any = None  # by fit, the ties that are on a bound
 
     @property
@@ -83,7 +84,18 @@ def stand_at(runner: Runner, scale: float, held: Collection[str]) -> Solutions:
 def _concluded(solved: Solved, ladder: Ladder, starts: np.ndarray, on_bound: Collection[str] = ()) -> Solved:
     (runner,) = solved.runners
     plan = runner.problem.plan
-    if plan.values.bounds_of_tied and (held := hold_ties(runner, ladder, starts, solved.found, on_bound)):
+    free, held = solved.found, None
+    if plan.values.bounds_of_tied:
+        held = hold_ties(runner, ladder, starts, free, on_bound)
+    if held and plan.values.priors and not plan.absolute_sigma:  # a bound adds to the data's scatter
+        fits = np.flatnonzero(held.on_bound.any(axis=1))
+        for _ in range(MOST_ROUNDS):
+            if not len(fits := reweigh(runner, held.found if held else free, fits)):
+                break
+            solved.found = free = refitted(runner, ladder, free, fits)
+            held = hold_ties(runner, ladder, starts, free, on_bound)
+    solved.free = free
+    if held:
         solved.found, solved.held = held.found, held.on_bound
         solved.runners.append(held.runner)
     if not plan.absolute_sigma and (plan.request.loss != "linear" or plan.values.priors):

@@ -43,7 +43,7 @@ def settle_scale(
 ) -> Solutions:
     """Narrow the scale as the residuals allow, refitting each time, until it is the one asked for or stands still.
 
-    Solutions that are rough are refitted at least once.
+    Solutions that are rough, but sound, are refitted at least once.
     """
     plan = runner.problem.plan
     target, least = final_scale(plan), 1e-12 * np.sqrt(row_squares(weighted_data(plan)) / point_counts(plan))
@@ -59,7 +59,11 @@ def settle_scale(
         if target is not None:
             scale = np.where((target < scale) & (scale < 0.7 * old) & (round_ < _MOST_ROUNDS - 1), scale, target)
         p[:, len(plan.parameters.vector)] = scale
-        moves = (target is not None or (is_rough and round_ == 0)) | (abs(scale - old) > 1e-3 * old)
+        moves = (
+            (target is not None)
+            | (is_rough and round_ == 0 and found.standing[1][fits])
+            | (abs(scale - old) > 1e-3 * old)
+        )
         if not len(fits := fits[moves]):
             break
         found = found.updated(fits, runner.solve(ladder, p[moves], fits))

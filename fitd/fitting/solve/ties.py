@@ -57,6 +57,14 @@ class _Sides:
         values, slopes = followers_at(self._parameters, p, with_derived=False)
         return self.signs * values[:, self.ties] - self.limits[fits], self.signs[:, None] * slopes[:, self.ties]
 
+    def units(self, plan: Plan, free: Solutions) -> tuple[np.ndarray, np.ndarray]:
+        """How far each tie moves for a unit of the residuals, and whether its side can be held."""
+        excess, slopes = self.excess(free.p, np.arange(len(free)))
+        unit = np.linalg.norm(np.einsum("fkj,fjl->fkl", slopes, free.root), axis=2) / np.sqrt(free.variance)[:, None]
+        size = np.fmax(abs(excess), abs(self.limits)) / np.sqrt(row_squares(weighted_data(plan)))[:, None]
+        unit = np.where((unit > 0) & (unit < np.inf) & (free.parameter_doubts == 0).all(axis=1)[:, None], unit, size)
+        return unit, np.isfinite(self.limits) & slopes.any(axis=2) & (unit > 0)
+
     def land(self, found: Solutions, fits: np.ndarray, active: np.ndarray, errors: np.ndarray) -> None:
         """Close what is left of the gap, by the least move in units of the errors."""
         for side in list(range(len(self.ties))) * 3:
@@ -81,11 +89,7 @@ def hold_ties(
     fits = np.flatnonzero((((excess > 0) & slopes.any(axis=2)) | touches).any(axis=1) & ~free.have(Doubt.NOT_FITTED))
     if not len(fits):
         return None
-    # How far a tie moves for a unit of the residuals.
-    unit = np.linalg.norm(np.einsum("fkj,fjl->fkl", slopes, free.root), axis=2) / np.sqrt(free.variance)[:, None]
-    size = np.fmax(abs(excess), abs(sides.limits)) / np.sqrt(row_squares(weighted_data(plan)))[:, None]
-    unit = np.where((unit > 0) & (unit < np.inf) & (free.parameter_doubts == 0).all(axis=1)[:, None], unit, size)
-    exists = np.isfinite(sides.limits) & slopes.any(axis=2) & (unit > 0)
+    unit, exists = sides.units(plan, free)
     own = runner.beside(Problem(plan, sides.terms), runner.alone)
     priors = [np.broadcast_to(part, (plan.n_fits, part.shape[1])) for part in runner.problem.tail_data]
     stiffness, shift, found = (
@@ -123,6 +127,28 @@ def hold_ties(
     for side, tie in enumerate(sides.ties):
         on_bound[:, tie] |= active[:, side]
     return Held(found.updated(fits, part), own, on_bound)
+
+
+class Fence:
+    """Keeps the further runs of a single fit, those of a profile, within its ties' bounds. `runner` made it without."""
+
+    def __init__(self, runner: Runner, free: Solutions) -> None:
+        self._runner, self._sides, self._variance = runner, _Sides(runner.problem.plan), free.variance[0]
+        self._unit, self._exists = self._sides.units(runner.problem.plan, free)
+        self._own: Runner | None = None
+
+    def kept(self, ladder: Ladder, end: Solutions, lower: np.ndarray, upper: np.ndarray) -> tuple[Solutions, bool]:
+        """The run again if it ended outside, and whether the other parameters could not bring it back."""
+        sides, only = self._sides, np.zeros(1, int)
+        if not (sides.excess(end.p, only)[0][self._exists] > 0).any():
+            return end, False
+        own = self._own = self._own or self._runner.beside(Problem(self._runner.problem.plan, sides.terms))
+        own.problem.put_bounds(lower, upper)
+        for stiffness in _STIFFNESS:
+            tail = np.where(self._exists, sides.limits, 0.0), np.where(self._exists, stiffness / self._unit, 0.0)
+            own.problem.put_tail(*map(np.hstack, zip(self._runner.problem.tail_data, tail, strict=True)))
+            end = own.solve(ladder, end.p, brief=True)
+        return end, bool(np.sum((tail[1] * np.fmax(sides.excess(end.p, only)[0], 0)) ** 2) > 1e-4 * self._variance)
 
 
 def _again(starts: np.ndarray, free: Solutions, plan: Plan) -> np.ndarray:
