@@ -163,7 +163,7 @@ def scouting_ladder(options: Options, n: int) -> Ladder:
 @functools.cache
 def guessing_ladder() -> Ladder:
     """For the candidates of a guess: a descent just far enough to compare them."""
-    return _ladder([_DESCENT | {"name": "geodesic", "patience": 0}], tolerance=0.1, max_iterations=25)
+    return _ladder([_DESCENT | {"name": "geodesic", "patience": 0}], tolerance=0.02, max_iterations=50)
 
 
 def gavin_ladder(opts: dict[str, float], weighted: bool) -> Ladder:

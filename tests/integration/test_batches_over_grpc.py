@@ -186,7 +186,7 @@ def test_a_result_too_large_for_a_response_is_refused(client):
 
 def test_a_single_fit_overtakes_a_batch_which_can_be_cancelled(service, client):
     with service.occupied():
-        batch, single = client.submit_batch(**decays(100_000, "py_decay", np.uint16)), client.submit(**decay())
+        batch, single = client.submit_batch(**decays(100_000, "branching", np.uint16)), client.submit(**decay())
     assert single.result(90).converged
     assert next(status for status in batch.watch(90) if status.fits_done).start_time >= single.status().start_time
     assert bits(client.fit(**decay(), timeout=90)) == bits(fitd.fit(**decay()))

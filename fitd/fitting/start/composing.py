@@ -38,7 +38,7 @@ class Ranked(NamedTuple):
     def best(self, count: int, *others: Ranked) -> Ranked:
         """For each fit, the best of all, with repeats of one minimum last."""
         cost = np.concatenate([each.cost for each in (self, *others)], axis=1)
-        order = np.argsort(cost * (1 + 1e-4 * np.arange(cost.shape[1])), axis=1, kind="stable")  # of equals, the first
+        order = np.argsort(cost * (1 + 3e-6 * np.arange(cost.shape[1])), axis=1, kind="stable")  # of equals, the first
         rising = np.take_along_axis(cost, order, axis=1)
         repeats = ~(np.diff(rising, axis=1, prepend=-np.inf) > _SAME * rising)
         order = np.take_along_axis(order, np.argsort(repeats, axis=1, kind="stable"), axis=1)[:, :count]

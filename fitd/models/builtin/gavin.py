@@ -8,10 +8,9 @@ from fitd.values.model import Model
 
 
 def _guess_1(view: View) -> list[Family]:
-    """There is a minimum with the decay faster than the pulse, one with it slower, and often one between."""
+    """There are minima with the decay faster than the pulse, slower, and between, so each ratio is a family."""
     times = view.decay_times(32)
-    pairs = (grid(times, ratios) for ratios in ([0.02, 0.05, 0.1], [0.2, 0.35], [2.5, 4], [8, 16, 40], [0.6], [1.5]))
-    return [{"p2": pulse * ratio, "p4": pulse} for pulse, ratio in pairs]
+    return [{"p2": times * ratio, "p4": times} for ratio in np.geomspace(0.01, 60, 15)]
 
 
 def _guess_3(view: View) -> list[Family]:
