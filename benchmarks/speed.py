@@ -120,7 +120,7 @@ def _long_fit() -> Row:
 
 
 def in_process() -> list[Row]:
-    return [_spots(5, 30_000, 200), _spots(11, 20_000, 82), _spots(32, 4_000, 30), _small_fit(), _long_fit()]
+    return [_spots(5, 60_000, 200), _spots(11, 20_000, 64), _spots(32, 4_000, 21), _small_fit(), _long_fit()]
 
 
 def _new_formula_seconds() -> tuple[float, float]:

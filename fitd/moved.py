@@ -9,9 +9,11 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "fitd.arguments": "fitd.values.arguments",
     "fitd.batch": "",  # only a folder for the next
     "fitd.batch.result": "fitd.result",
     "fitd.codes": "fitd.values.codes",
+    "fitd.compatibility": "fitd.api.compatibility",
     "fitd.limits": "fitd.values.limits",
     "fitd.options": "fitd.values.options",
     "fitd.request": "fitd.values.request",

@@ -11,7 +11,7 @@ from fitd.client.models import JobModels
 from fitd.errors import InvalidRequest
 from fitd.result import BatchResult, FitResult, batch_result, fit_result
 from fitd.v1 import batch_pb2, job_pb2, result_pb2, service_pb2, spec_pb2
-from fitd.values.batch_record import COLUMNS, blank_record
+from fitd.values.batch_record import COLUMNS, empty_record
 from fitd.values.request import FitRequest
 from fitd.wire.batch import get_batch_spec, get_results, get_rows, joined_rows
 from fitd.wire.errors import ServiceError
@@ -107,7 +107,7 @@ class Job:
             part, first = get_results(reply.results), reply.results.first_fit
             if whole is None:
                 names = part.names, part.derived_names, part.fixed
-                whole = blank_record(fits, *names, part.errors_scaled, part.covariance is not None)
+                whole = empty_record(fits, *names, part.errors_scaled, part.covariance is not None)
                 whole.estimator, whole.loss = part.estimator, part.loss
             for name in COLUMNS:
                 if (column := getattr(part, name)) is not None:

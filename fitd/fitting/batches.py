@@ -5,7 +5,10 @@ A row's bits owe nothing to its slab or its thread: it gets the very steps that 
 
 from __future__ import annotations
 
+import functools
+import itertools
 import logging
+import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -23,15 +26,21 @@ from fitd.fitting.residuals.problem import Problem
 from fitd.fitting.result.columns import fill_in
 from fitd.fitting.runs.runner import SLICE, Runner
 from fitd.fitting.trial_calls import agree, settle_x
-from fitd.values.batch_record import BatchRecord, blank_record
+from fitd.values.batch_record import BatchRecord, empty_record, mark_unfitted
 from fitd.values.codes import Stop
 from fitd.values.request import BatchRows
 
 log = logging.getLogger("fitd.engine")
 
 Monitor = Callable[[int], object]
-_MOST_VALUES, _LEAST_VALUES = 2**17, 2**13  # in a slab: enough to hide Python's part, and no more than suits the cache
-_SLABS_FOR_EACH = 4  # thread, so that they end at about the same time
+_MOST_VALUES, _LEAST_VALUES = 2**18, 2**13  # in a slab: enough to hide Python's part, and no more than suits the cache
+_SLABS_FOR_EACH = 3  # thread, at least
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it stops giving a slab's arrays back to the system after each."""
+    np.empty(4_000_000)
 
 
 class _Abandoned(Exception):
@@ -52,10 +61,10 @@ class BatchSolver:
         if self._is_new and self._plan.template.has_functions:
             self._plan = settle_x(self._plan, rows)
             self._traced = traced(self._plan)
-        self._is_new = False
+        is_first, self._is_new = self._is_new, False
         if self._traced is not None:
             previous, record = self.previous, _Pass(self, self._traced, rows, monitor).run(workers)
-            if agree(self._plan, self._traced, rows, record):
+            if agree(self._plan, self._traced, rows, record, thoroughly=is_first):
                 return record
             log.info("the model's function and its traced formula disagree, so the function is called")
             self._traced, self.previous = None, previous
@@ -74,7 +83,7 @@ class _Pass:
         self._solver, self._plan, self._rows, self._monitor = solver, plan, rows, monitor
         template, parameters = plan.template, plan.template.parameters
         names = parameters.names, tuple(parameters.derived), parameters.fixed
-        self._out = blank_record(len(rows), *names, not template.absolute_sigma, plan.request.covariance)
+        self._out = empty_record(len(rows), *names, not template.absolute_sigma, plan.request.covariance)
         self._out.estimator, self._out.loss = template.request.estimator, template.request.loss
         # A chain's next start must be known before its slab is, unless the first run alone decides it.
         guesses_fixed = not set(parameters.fixed).isdisjoint(template.values.unstarted)
@@ -87,13 +96,21 @@ class _Pass:
         fits, template = len(self._rows), self._plan.template
         n = len(template.parameters.names)
         values = max(template.n_points, 2 * n * n, (template.request.options.search or 0) * (n + 5) // 4)
-        shared_out = max(-(-fits // (_SLABS_FOR_EACH * workers)), _LEAST_VALUES // values) if workers > 1 else fits
-        size = 1 if self._one_by_one else max(min(_MOST_VALUES // values, shared_out), 1)
-        return [slice(first, min(first + size, fits)) for first in range(0, fits, size)]
+        if self._one_by_one:
+            return [slice(row, row + 1) for row in range(fits)]
+        count = math.ceil(fits * values / _MOST_VALUES)
+        if workers > 1 and fits * values > _LEAST_VALUES:  # equal shares, in parts that even out the threads' luck
+            count = min(
+                max(math.ceil(count / workers), _SLABS_FOR_EACH) * workers, math.ceil(fits * values / _LEAST_VALUES)
+            )
+        return [
+            slice(*ends) for ends in itertools.pairwise(np.linspace(0, fits, min(count, fits) + 1, dtype=int).tolist())
+        ]
 
     def run(self, workers: int) -> BatchRecord:
         workers = 1 if self._one_by_one or self._plan.request.chain else workers
         slabs = self._slabs(workers)
+        _keep_freed_memory()
         if workers == 1 or len(slabs) == 1:
             for slab in slabs:
                 self._solve(slab, self._look)
@@ -125,7 +142,9 @@ class _Pass:
 
     def _solve(self, slab: slice, look: Any) -> None:
         with np.errstate(all="ignore"):
+            is_valid = np.zeros(slab.stop - slab.start, bool)
             for numbers, plan in self._plan.parts(self._rows[slab]):
+                is_valid[numbers] = True
                 rows = slab if len(numbers) == slab.stop - slab.start else slab.start + numbers
                 try:
                     self._fit(plan, rows, look)
@@ -136,11 +155,13 @@ class _Pass:
                         self._solve(slice(row, row + 1), look)
                         with self._lock:
                             self._done -= 1
+        if not is_valid.all():
+            mark_unfitted(self._out, slab.start + np.flatnonzero(~is_valid), Stop.INVALID_DATA)
         with self._lock:
             self._done += slab.stop - slab.start
 
     def _mark(self, rows: Any, error: Exception) -> None:
-        self._out.stop_codes[rows] = Stop.MODEL_ERROR if isinstance(error, ModelError) else Stop.NOT_FINITE
+        mark_unfitted(self._out, rows, Stop.MODEL_ERROR if isinstance(error, ModelError) else Stop.NOT_FINITE)
         if isinstance(error, ModelError):
             self._solver.note(error)
 

@@ -10,7 +10,7 @@ from fitd.fitting.residuals.probe import Probe
 from fitd.values.batch_record import BatchRecord
 from fitd.values.request import BatchRows
 
-_CHECKED_ROWS = 4  # of each call, at their starts and at their results
+_CHECKED_ROWS = 4  # at their starts and at their results; in the later chunks of a job, one
 _AGREEMENT = 1e-10  # of the model's largest value
 
 
@@ -28,10 +28,10 @@ def settle_x(plan: BatchPlan, rows: BatchRows) -> BatchPlan:
 
 
 @np.errstate(all="ignore")
-def agree(plan: BatchPlan, formula: BatchPlan, rows: BatchRows, record: BatchRecord) -> bool:
+def agree(plan: BatchPlan, formula: BatchPlan, rows: BatchRows, record: BatchRecord, thoroughly: bool) -> bool:
     """On a few rows from all over these, and on some that did not converge."""
-    spread = np.linspace(0, len(rows) - 1, _CHECKED_ROWS).astype(int)
-    for row in {*spread.tolist(), *np.flatnonzero(~record.converged)[:2].tolist()}:
+    spread = np.linspace(0, len(rows) - 1, _CHECKED_ROWS if thoroughly else 1).astype(int)
+    for row in {*spread.tolist(), *np.flatnonzero(~record.converged)[: 1 + thoroughly].tolist()}:
         for (_, called), (_, compiled) in zip(
             *(each.parts(rows[row : row + 1]) for each in (plan, formula)), strict=False
         ):

@@ -173,14 +173,19 @@ class Workspace:
 
     def put_points(self, data: Sequence[np.ndarray | None]) -> None:
         """The rows of `Problem.data`, without the tail. None is scratch."""
+        is_ragged = self._counts is not None
         for target, values in zip(self.points, data, strict=True):
-            if values is not None:
+            if values is None:
+                continue
+            if is_ragged or len(values) > 1:
                 self.put(target, values, _POINTS)
+            else:
+                target[None] = values
 
     def put(self, target: np.ndarray, values: np.ndarray, place: Place = Place.VECTOR) -> None:
         """Give a view of this workspace its values: a row for each fit, or one for all."""
         if len(values) == 1 and self._counts is None:
-            target[:] = values[0]
+            target[None] = values
             if self._feeds:
                 self._feeds.pop(target.ctypes.data, None)
         elif len(target):
@@ -219,7 +224,7 @@ class Workspace:
         self.work.history_capacity, self.work.history_size = _HISTORY_ROWS * history, 0
         width = table_width(shape.n, shape.n_values, matrices)
         if fits == 1 and starts.size == shape.n_values:  # no address is needed, which is dearer than a copy
-            self._start[:], batch.n_starts, batch.table = starts[0], 0, self._own_place
+            self._start[None], batch.n_starts, batch.table = starts, 0, self._own_place
             return Solutions(self._own_table[:, :width], shape.n, shape.n_values)
         found = Solutions(np.empty((fits, width)), shape.n, shape.n_values)
         batch.starts, batch.n_starts = lender.matrix(starts), starts.shape[1] // shape.n_values

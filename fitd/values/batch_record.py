@@ -141,7 +141,7 @@ class BatchRecord:
         return f"<BatchResult of {len(self):,} fits, {np.count_nonzero(self.converged):,} converged>"
 
 
-def blank_record(
+def empty_record(
     fits: int,
     names: tuple[str, ...],
     derived_names: tuple[str, ...],
@@ -149,26 +149,33 @@ def blank_record(
     errors_scaled: bool,
     covariance: bool,
 ) -> BatchRecord:
-    """Every row is marked as invalid, until it is filled in."""
+    """Every row is yet to be filled in, or marked as unfitted."""
     n, k = len(names), len(derived_names)
     return BatchRecord(
         names,
         derived_names,
         fixed,
         errors_scaled,
-        values=np.full((fits, n), np.nan),
-        errors=np.full((fits, n), np.nan),
-        chi2=np.full(fits, np.nan),
+        values=np.empty((fits, n)),
+        errors=np.empty((fits, n)),
+        chi2=np.empty(fits),
         dof=np.zeros(fits, np.int64),
-        r_squared=np.full(fits, np.nan),
+        r_squared=np.empty(fits),
         converged=np.zeros(fits, bool),
-        stop_codes=np.full(fits, Stop.INVALID_DATA, np.uint32),
-        warning_bits=np.full(fits, Doubt.NOT_FITTED, np.uint32),
+        stop_codes=np.zeros(fits, np.uint32),
+        warning_bits=np.zeros(fits, np.uint32),
         parameter_warning_bits=np.zeros((fits, n), np.uint32),
         n_iterations=np.zeros(fits, np.int64),
         n_evaluations=np.zeros(fits, np.int64),
         n_jacobians=np.zeros(fits, np.int64),
-        derived_values=np.full((fits, k), np.nan),
-        derived_errors=np.full((fits, k), np.nan),
-        covariance=np.full((fits, n, n), np.nan) if covariance else None,
+        derived_values=np.empty((fits, k)),
+        derived_errors=np.empty((fits, k)),
+        covariance=np.empty((fits, n, n)) if covariance else None,
     )
+
+
+def mark_unfitted(record: BatchRecord, rows: Any, stop: Stop) -> None:
+    for column in (getattr(record, name) for name in COLUMNS):
+        if column is not None:
+            column[rows] = np.nan if column.dtype.kind == "f" else 0
+    record.stop_codes[rows], record.warning_bits[rows] = stop.value, Doubt.NOT_FITTED.value

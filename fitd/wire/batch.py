@@ -9,7 +9,7 @@ import numpy as np
 
 from fitd.errors import InvalidRequest
 from fitd.v1 import batch_pb2
-from fitd.values.batch_record import COLUMNS, BatchRecord, blank_record
+from fitd.values.batch_record import COLUMNS, BatchRecord, empty_record
 from fitd.values.request import BatchRequest, BatchRows
 from fitd.wire.arrays import get_array, get_numbers, put_counts, put_doubles
 from fitd.wire.spec import get_spec, put_spec
@@ -113,7 +113,7 @@ def results_message(result: BatchRecord, first_fit: int) -> batch_pb2.BatchResul
 
 def get_results(message: batch_pb2.BatchResults) -> BatchRecord:
     names = tuple(message.names), tuple(message.derived_names), tuple(message.fixed)
-    result = blank_record(0, *names, message.errors_scaled, bool(message.covariance))
+    result = empty_record(0, *names, message.errors_scaled, bool(message.covariance))
     result.estimator, result.loss = message.estimator or result.estimator, message.loss or result.loss
     for name, field in _COLUMNS.items():
         if (empty := getattr(result, name)) is not None:

@@ -17,11 +17,11 @@ from fitd.values.request import BatchRows
 from fitd.wire.batch import arrays_of, bytes_per_row, joined_rows, put_rows
 from fitd_service.messages import MAX_BODY_BYTES
 
-# Work is counted in cells of the Jacobian. A fit in the compiled loop takes some 30 ns for each.
+# Work is counted in cells of the Jacobian. A fit in the compiled loop takes some 10 ns for each.
 _CHUNK_CELLS = 2_500_000
 _FIT_CELLS = 60  # what any fit costs, however small
 _PYTHON_CELLS = 60_000  # and one that calls a Python model
-_CHUNK_BYTES = 2 << 20
+_CHUNK_BYTES = 4 << 20
 
 
 class Digest:
@@ -45,7 +45,7 @@ class Digest:
 
 
 def chunk_size(plan: BatchPlan, rows: BatchRows) -> int:
-    """The fits that take 50 to 100 ms, or fewer if their rows or their results are large."""
+    """The fits that take 20 to 100 ms, or fewer if their rows or their results are large."""
     return max(min(_CHUNK_CELLS // _cells(plan, rows), _CHUNK_BYTES // bytes_per_row(rows), _most_results(plan)), 1)
 
 

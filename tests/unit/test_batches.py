@@ -159,7 +159,9 @@ def test_a_function_that_raises_marks_its_row():
     assert list(batch.converged) == [True, False, True] and batch.stop_reason[1] == "model_error"
 
 
-@pytest.mark.parametrize("model", ["h*exp(-(x - m)**2/0.02)", lambda x, h, m: h * np.exp(-((x - m) ** 2) / 0.02)])
+@pytest.mark.parametrize(
+    "model", ["h*exp(-(x - m)**2/0.02)", lambda x, h, m: h * np.exp(-((x - m) ** 2) / 0.02) + 0 * x[0]]
+)
 def test_a_chain_follows_a_drifting_line(model):
     x, places = np.linspace(0, 10, 400), np.linspace(1, 9, 300)
     y = np.exp(-((x - places[:, None]) ** 2) / 0.02) + np.random.default_rng(0).normal(0, 0.01, (300, 400))

@@ -67,7 +67,11 @@ class Rows:
 
     @property
     def complex_inputs(self) -> tuple[str, ...]:
-        return tuple([name for name, values in self.layout.inputs.items() if values.dtype.kind == "c"])
+        found: tuple[str, ...] = ()
+        for name, values in self.layout.inputs.items():
+            if values.dtype.kind == "c":
+                found += (name,)
+        return found
 
     @property
     def places(self) -> np.ndarray:
@@ -112,10 +116,12 @@ class Rows:
     def sorted_by(self, name: str) -> Rows:
         """The answer then owes nothing to the points' order, and neighbours can be compared."""
         x = self.columns[name]
-        is_behind = x.dtype.kind != "c" and x[:, 1:] < x[:, :-1]
-        if is_behind is False or not len(
-            (is_behind if self.counts is None else is_behind & self.present[:, 1:]).ravel().nonzero()[0]
-        ):
+        if x.dtype.kind == "c":
+            return self
+        is_behind = x[0, 1:] < x[0, :-1] if len(x) == 1 else x[:, 1:] < x[:, :-1]  # numpy starts sooner on one axis
+        if self.counts is not None:
+            is_behind = is_behind & self.present[:, 1:]
+        if not is_behind.size or not is_behind.flat[is_behind.argmax()]:
             return self
         order = np.argsort(x if self.counts is None else np.where(self.present, x, np.inf), axis=1, kind="stable")
 

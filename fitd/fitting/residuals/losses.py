@@ -30,5 +30,7 @@ def loss_rows(kind: str) -> tuple[Expr, ...]:
         both = 1 / (root * (root + 1))  # one division serves for two
         slope, cost = both * (root + 1), 2 * size * size * (both * root)
     else:
-        slope, cost = 1 / (1 + size * size), call("log1p", size * size)
+        square = size * size
+        more = 1 + square  # log1p by Kahan's formula: only log runs in the vector unit
+        slope, cost = 1 / more, call("where", call("==", more, 1), square, call("log", more) * (square / (more - 1)))
     return slope, scale * scale * cost

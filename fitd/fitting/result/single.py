@@ -59,8 +59,8 @@ def _named(plan: Plan, checked: Checked) -> tuple[dict[str, Any], dict[str, Any]
     """Parameters, errors and covariance, and the fields for derived quantities."""
     parameters, estimates = plan.parameters, checked.estimates
     names = (*parameters.names, *parameters.derived)
-    values = dict(zip(names, estimates.values[0].tolist(), strict=True))
-    errors = dict(zip(names, estimates.errors[0].tolist(), strict=True))
+    values = dict(zip(names, estimates.values.tolist()[0], strict=True))
+    errors = dict(zip(names, estimates.errors.tolist()[0], strict=True))
     if not (parameters.meaning or parameters.derived):
         return values, errors, estimates.covariance[0], {}
     derived = {
@@ -126,14 +126,14 @@ def fit_record(solved: Solved, checked: Checked, notes: list[FitWarning]) -> Fit
     warnings = warnings_of(plan, verdict, checked, omitted) + notes
     fields = _extras(solved, warnings)
     runs = [run for runner in solved.runners for run in runner.done]
-    history, chi2 = _history(plan, checked.found, runs), float(checked.chi2[0])
+    history, chi2 = _history(plan, checked.found, runs), checked.chi2.item()
     n_kept = (
         verdict.n_iterations if len(runs) == 1 else sum(r.verdict().n_iterations for r in runs if r.history is not None)
     )
     if len(history) <= n_kept:
         message = f"the history leaves out its middle, as max_history_values is {plan.limits.max_history_values:,}"
         warnings.append(warning(Doubt.HISTORY_TRUNCATED, message))
-    counts: Any = map(int, solved.counts[0].tolist())
+    counts: Any = map(int, solved.counts.tolist()[0])
     record = FitRecord(  # type: ignore[misc]
         params,
         stderr,
@@ -142,7 +142,7 @@ def fit_record(solved: Solved, checked: Checked, notes: list[FitWarning]) -> Fit
         math.nan if int(verdict.doubts) & _NOT_FITTED else chi2,
         int(verdict.dof),
         plan.n_points,
-        float(checked.r_squared[0]),
+        checked.r_squared.item(),
         *_information_criteria(plan, chi2),
         math.nan if checked.probability is None else float(checked.probability[0]),
         not plan.absolute_sigma,

@@ -104,9 +104,10 @@ class Runner:
         if chosen is not None:
             if self.counts is None:
                 self.counts = np.zeros((self.problem.plan.n_fits, found.counts.shape[1]))
+            self.counts = self.counts.copy()  # it may be a view of the first run's
             self.counts[chosen] += found.counts
         else:
-            self.counts = found.counts.copy() if self.counts is None else self.counts + found.counts
+            self.counts = found.counts if self.counts is None else self.counts + found.counts
         return found
 
     def scan(self, starts: np.ndarray, chosen: np.ndarray | None = None) -> Solutions:
