@@ -121,7 +121,7 @@ def batch_as_dict(batch: BatchRecord) -> dict[str, Any]:
     names = (
         *("params", "stderr", "derived", "derived_stderr", "names", "fixed", "errors_scaled", "covariance", "chi2"),
         *("dof", "reduced_chi2", "r_squared", "converged", "stop_reason", "warnings", "n_iterations", "n_evaluations"),
-        "n_jacobians",
+        *("n_jacobians", "estimator", "loss"),
     )
     return {name: plain(getattr(batch, name)) for name in names}
 

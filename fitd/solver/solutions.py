@@ -84,7 +84,10 @@ class Solutions:
     @property
     def standing(self) -> tuple[np.ndarray, np.ndarray]:
         """For `is_better`."""
-        return np.where(self.have(Doubt.NOT_FITTED), np.inf, self.cost), (self.converged != 0) & ~self.have(LOST)
+        doubts = self.doubts.astype(int)
+        return np.where(doubts & Doubt.NOT_FITTED.value, np.inf, self.cost), (self.converged != 0) & (
+            doubts & LOST == 0
+        )
 
     def taken(self, fits: Any) -> Solutions:
         return Solutions(self.table[fits], self.n, self.n_values)

@@ -43,6 +43,7 @@ class Terms(Lender):
         super().__init__()
         self._place, self._wanted = {name: place for place, name in enumerate(vector)}, wanted
         self._alive: list[Any] = []
+        self._view = functools.cache(_view)
         self.failure: BaseException | None = None  # what a Python model raised
         self.rejected: type[ModelError] = OutOfRange  # what only rejects a step
         self.fit: Any = None  # the solver's, if it is the caller
@@ -83,7 +84,7 @@ class Terms(Lender):
         """No exception may cross the compiled loop."""
         p, _, _, _, out, stride = arguments
         try:
-            point, rows, first = _view(p, 1, len(self._place))[0], _view(out, len(names) + 1, stride), 0
+            point, rows, first = self._view(p, 1, len(self._place))[0], self._view(out, len(names) + 1, stride), 0
             try:
                 for evaluator in evaluators:
                     values, columns = evaluator.derivatives(point, names) if names else (evaluator.values(point), {})

@@ -36,23 +36,32 @@ class _Scatter:
         self._centre = np.where(np.isnan(starts), first.p, starts)[:, :n]
         self._reach = np.where(first.p[:, :n] != 0, abs(first.p[:, :n]), 1.0)  # for a start of 0
         self._drawn, self._width = 0, np.ones((len(first), 1))
+        self._recent = np.full((50, len(first)), np.nan)  # the costs of the last descents
+        self._recent[0] = first.cost
+        self._is_bounded = bool(np.isfinite(self._lower).any() or np.isfinite(self._upper).any())
 
-    def learn(self, end: Solutions, earlier: list[Solutions]) -> None:
+    def learn(self, cost: np.ndarray, is_sound: np.ndarray) -> None:
         """Reach further after a descent into a known minimum, and less far after one that got lost."""
-        is_known = _are_close(np.array([other.cost for other in earlier[-50:]]), end.cost, 1e-5).any(axis=0)
-        factor = np.where(end.standing[1], np.where(is_known, 1.15, 1.0), 0.85)
-        self._width = (factor[:, None] * self._width).clip(1.0, 3.0)
+        is_known = _are_close(self._recent, cost, 1e-5).any(axis=0)
+        self._recent[self._drawn % len(self._recent)] = cost
+        factor = np.where(is_sound, 1 + 0.15 * is_known, 0.85)
+        self._width = np.minimum(np.maximum(factor[:, None] * self._width, 1.0), 3.0)
 
     def _around(self, width: np.ndarray) -> np.ndarray:
         normal, centre = self._random.normal(size=self._n), self._centre
         signs = np.where(self._random.random(self._n) < 0.1 * (width > 1), -1, 1)
         point = np.where(centre == 0, 2 * width * normal * self._reach, signs * centre * np.exp(width * normal))
-        nearer = centre + self._random.random(self._n) * (point.clip(self._lower, self._upper) - centre)
+        share = self._random.random(self._n)
+        if not self._is_bounded:
+            return point
+        nearer = centre + share * (point.clip(self._lower, self._upper) - centre)
         return np.where((point < self._lower) | (point > self._upper), nearer, point)
 
     def _within(self, otherwise: np.ndarray) -> np.ndarray:
         """Evenly between two bounds; by decades where they span several."""
         low, high, share = self._lower, self._upper, self._random.random(self._n)
+        if not self._is_bounded:
+            return otherwise
         by_decades = (low * high > 0) & (abs(np.log(high / low)) > math.log(30))
         point = np.where(by_decades, low * np.exp(share * np.log(high / low)), low + share * (high - low))
         return np.where(np.isfinite(point), point, otherwise)
@@ -68,7 +77,7 @@ class _Scatter:
             point = self._within(point)
         if self._drawn % 2 == 0 and n > 2:
             point = np.where(random.random(n) < 0.5, best[:, :n], point)
-        return np.hstack([point.clip(self._lower, self._upper), best[:, n:]])
+        return np.concatenate([np.minimum(np.maximum(point, self._lower), self._upper), best[:, n:]], axis=1)
 
 
 def _are_close(a: np.ndarray, b: np.ndarray, tolerance: float) -> np.ndarray:
@@ -86,30 +95,32 @@ def search(runner: Runner, ladder: Ladder, starts: np.ndarray, first: Solutions)
     plan = runner.problem.plan
     scatter, scouting = _Scatter(plan, starts, first), scouting_ladder(plan.request.options, plan.n_parameters)
     best, moved = first.brief(), np.zeros(len(first), bool)
-    ends = [best]
+    ends, standing = [best], best.standing
     for _ in range(plan.request.options.search or 0):
         if runner.stopped:
             break
         end = runner.solve(scouting, scatter.draw(best.p), brief=True)
-        scatter.learn(end, ends)
+        scatter.learn(end.cost, (own := end.standing)[1])
         ends.append(end)
-        standing = best.standing
         is_exact = standing[1] & (best.r_squared == 1)  # what is left of χ² is rounding
-        if (better := ~is_exact & is_better(end.standing, standing)).any():
+        if (better := ~is_exact & is_better(own, standing)).any():
             best, moved = best.updated(better, end.taken(better)), moved | better
+            standing = best.standing
     fits = np.flatnonzero(moved | runner.stopped)  # a search that was cut short must not pass for a finished one
     return Searched(first.updated(fits, runner.solve(ladder, best.p[fits], fits)) if len(fits) else first, ends)
 
 
 def distinct_minima(plan: Plan, searched: Searched) -> tuple[Minimum, ...]:
     """Of a single fit, best first."""
-    found, hits = searched.best.brief(), [0]
-    for end in sorted((end for end in searched.ends if end.converged[0]), key=lambda end: end.cost[0]):
-        if (is_same := _is_same(end, found)).any():
-            hits[int(is_same.argmax())] += 1
-        elif len(found) < _MOST_MINIMA:
-            found = Solutions(np.vstack([found.table, end.table]), end.n, end.n_values)
-            hits.append(1)
+    found, hits = searched.best.brief(), []
+    left = Solutions(np.vstack([end.table for end in searched.ends]), found.n, found.n_values)
+    left = left.taken([place for place in np.argsort(left.cost, kind="stable") if left.converged[place]])
+    while True:
+        is_same = _is_same(left, found.taken([-1]))
+        hits.append(int(is_same.sum()))
+        if not len(left := left.taken(~is_same)) or len(found) == _MOST_MINIMA:
+            break
+        found = Solutions(np.vstack([found.table, left.table[:1]]), found.n, found.n_values)
     return tuple(
         Minimum(cost, dict(zip(plan.parameters.vector, p, strict=False)), max(count, 1))
         for cost, p, count, converged in zip(found.cost.tolist(), found.p.tolist(), hits, found.converged, strict=True)
@@ -122,9 +133,10 @@ def rivals(searched: Searched, best: Solutions) -> np.ndarray:
 
     Minima of the very same χ² are taken for the model's symmetries.
     """
-    least = np.full(len(best), np.inf)
-    for end in searched.ends:
-        rise = (end.cost - best.cost) / best.variance
-        if (is_close := (end.converged != 0) & (rise > 1e-3) & (rise < np.minimum(least, _RIVAL))).any():
-            least = np.where(is_close & ~_is_same(end, searched.best), rise, least)
+    costs, converged = (np.array([getattr(end, name) for end in searched.ends]) for name in ("cost", "converged"))
+    rises, least = (costs - best.cost) / best.variance, np.full(len(best), np.inf)
+    is_close = (converged != 0) & (rises > 1e-3) & (rises < _RIVAL)
+    for number in np.flatnonzero(is_close.any(axis=1)):
+        is_rival = is_close[number] & ~_is_same(searched.ends[number], searched.best)
+        least = np.where(is_rival, np.minimum(rises[number], least), least)
     return least
