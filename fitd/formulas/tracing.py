@@ -116,7 +116,7 @@ class _Copier:
         if value is np.errstate:
             return _ignoring
         if value is np.finfo or value is math.factorial:
-            return lambda given: value(float if given is to_float else given)
+            return lambda given: value(float if given is to_float else given)  # type: ignore[arg-type]
         if type(value) is np.ndarray and value.size <= _MOST_ITEMS and value.dtype.kind in "biufc":
             return np.broadcast_to(value, value.shape)  # read-only
         if type(value) in (tuple, list) and len(value) <= _MOST_ITEMS:

@@ -40,7 +40,7 @@ class Unit:
         self._lock = threading.Lock()
         self._library: Any = None
         self._addresses: dict[str, int] = {}
-        self._functions: dict[str, Callable[..., None]] = {}
+        self._functions: dict[str, Callable[..., Any]] = {}
 
     @functools.cached_property
     def _path(self) -> Path:
@@ -62,10 +62,10 @@ class Unit:
             self._addresses[name] = self.load().address(name)
         return self._addresses[name]
 
-    def function(self, name: str, n_arguments: int = 1) -> Callable[..., None]:
+    def function(self, name: str, n_arguments: int = 1, result: Any = None) -> Callable[..., Any]:
         """An entry point that takes addresses and whole numbers."""
         if name not in self._functions:
-            self._functions[name] = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * n_arguments)(self.address(name))
+            self._functions[name] = ctypes.CFUNCTYPE(result, *[ctypes.c_int64] * n_arguments)(self.address(name))
         return self._functions[name]
 
     def _compile_once(self, say: Callable[[str], None]) -> bytes:

@@ -1,4 +1,4 @@
-"""Units and the order of rows change no answer, and the errors mean what they say."""
+"""Units, the order of rows and a batch around them change no answer, and the errors mean what they say."""
 
 import numpy as np
 import pytest
@@ -83,3 +83,35 @@ def test_intervals_hold_the_truth_as_often_as_they_claim(sigma):
         assert np.mean(abs(pulls) < factor, axis=0) == pytest.approx(
             level, abs=3 * (level * (1 - level) / count) ** 0.5
         )
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(
+    seed=st.integers(0, 2**32),
+    points=st.integers(8, 70),
+    cost=st.sampled_from([{}, {"estimator": "poisson"}, {"loss": "huber"}, {"loss": "cauchy", "sigma": 3}]),
+    features=st.sets(st.sampled_from(["own x", "gaps", "guess", "prior", "tie", "ranges"])),
+)
+def test_any_mix_of_features_gives_a_row_the_bits_of_its_single_fit(seed, points, cost, features):
+    random = np.random.default_rng(seed)
+    x = random.uniform(0, 5, (4, points)) if "own x" in features else np.tile(random.uniform(0, 5, points), (4, 1))
+    y = random.poisson(90 * np.exp(-x) + 9).astype(float)
+    keywords = {"start": None if "guess" in features else {"decay": 1.3, "amplitude": 70}, "nan_policy": "omit"} | cost
+    if "gaps" in features:
+        y[random.random(y.shape) < 0.3] = np.nan
+    if "prior" in features:
+        keywords |= {"priors": {"decay": (1, 0.2)}, "absolute_sigma": bool(seed % 2)}
+    if "tie" in features:
+        keywords |= {"tied": {"c": "amplitude*decay/10"}, "bounds": {"c": (0, 9)}}
+    if "ranges" in features:
+        keywords["exclude"] = (2, 2.5)
+    batch = fitd.fit_batch("exponential + constant", x if "own x" in features else x[0], y, **keywords)
+    for row in range(4):
+        try:
+            alone = fitd.fit("exponential + constant", x[row], y[row], **keywords)
+        except fitd.InvalidRequest:
+            assert batch.warnings[row][0].code == "not_fitted"
+        else:
+            np.testing.assert_array_equal(batch.values[row], [*alone.params.values()])
+            np.testing.assert_allclose(batch.errors[row], [*alone.stderr.values()], rtol=1e-9)
+            assert {each.code for each in batch.warnings[row]} == {each.code for each in alone.warnings}

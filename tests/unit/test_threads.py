@@ -1,5 +1,6 @@
 """A batch on several threads: the same bits, its progress, and Ctrl-C."""
 
+import itertools
 import os
 import signal
 import subprocess
@@ -13,6 +14,7 @@ import pytest
 import fitd
 from benchmarks.batches import KINDS
 from fitd.display import progress
+from fitd.fitting.residuals.terms import Terms
 from fitd.values.batch_arguments import usable_cores
 from fitd.values.batch_record import COLUMNS
 
@@ -87,3 +89,18 @@ for loss in "linear", "huber":
         assert fitd.fit_batch(model, x, y, start={"decay": 2}, loss=loss, workers=4).converged.all()
 """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_ctrl_c_on_the_way_into_a_python_model_is_not_lost(monkeypatch):
+    """There, ctypes only prints the exception."""
+    call_back, calls = Terms._call_back, itertools.count()
+
+    def interrupted(*arguments):
+        if next(calls) == 5:
+            raise KeyboardInterrupt
+        call_back(*arguments)
+
+    monkeypatch.setattr(Terms, "_call_back", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        fitd.fit_batch(lambda x, a, k: a * np.exp(x[0] - k * x), np.arange(9), np.ones((3, 9)), start=[2, 1])

@@ -59,10 +59,8 @@ class Probe:
         out = np.empty((n + 1 + ROW_COST * self._has_loss, stride))
         addresses = p.ctypes.data, self._data.ctypes.data, stride, 0, out.ctypes.data, stride
         with np.errstate(all="ignore"):
-            STAGES.function(source, 7)(*addresses, ctypes.addressof(self._assembly.stages))
-        if (failure := terms.failure) is not None:
-            terms.failure = None
-            raise failure
+            if STAGES.function(source, 7, ctypes.c_int64)(*addresses, ctypes.addressof(self._assembly.stages)):
+                terms.raise_failure()
         return out[:, : self._m.value]
 
     def values(self, p: np.ndarray) -> np.ndarray:

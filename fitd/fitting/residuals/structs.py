@@ -34,6 +34,7 @@ class Term(Struct):
     n_gathered: int
     places: Vector  # in the solver's vector, of the first of the scalars
     scalars: Vector
+    is_python: bool  # then it has ended well only if it has set the scalar after those gathered
 
 
 class Response(Struct):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from fitd.formulas.reciprocals import with_reciprocals
 from fitd.native.arrays import Lender
 from fitd.native.layout import c_type
 
-_SOURCE = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 6)
+_SOURCE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 6)
 
 
 @functools.lru_cache(maxsize=512)
@@ -58,6 +58,11 @@ class Terms(Lender):
         places, scalars = self.vector([self._place[name] for name in own]), self.vector([*[0] * len(own), *constants])
         return c_type(Term)(ctypes.addressof(calls), len(own), places, scalars)
 
+    def raise_failure(self) -> NoReturn:
+        """Of a call that did not end well. Only a signal's handler can raise before the callback is able to note it."""
+        failure, self.failure = self.failure or KeyboardInterrupt(), None
+        raise failure
+
     def source(self, outputs: tuple[Expr, ...], scalars: tuple[str, ...], columns: tuple[str, ...]) -> int:
         self._alive.append(kernel := kernel_of(outputs, scalars, columns))
         return kernel.address
@@ -78,13 +83,16 @@ class Terms(Lender):
             self._alive.append(source := _SOURCE(functools.partial(self._call_back, evaluators, names)))
             return ctypes.cast(source, ctypes.c_void_p).value  # type: ignore[return-value]
 
-        return self._term(list(self._place), [], source_of)
+        term = self._term(list(self._place), [0.0], source_of)
+        term.is_python = True
+        return term
 
-    def _call_back(self, evaluators: Sequence[FunctionEvaluator], names: tuple[str, ...], *arguments: int) -> int:
+    def _call_back(self, evaluators: Sequence[FunctionEvaluator], names: tuple[str, ...], *arguments: int) -> None:
         """No exception may cross the compiled loop."""
         p, _, _, _, out, stride = arguments
         try:
-            point, rows, first = self._view(p, 1, len(self._place))[0], self._view(out, len(names) + 1, stride), 0
+            scalars = self._view(p, 1, len(self._place) + 1)[0]
+            point, rows, first = scalars[:-1], self._view(out, len(names) + 1, stride), 0
             try:
                 for evaluator in evaluators:
                     values, columns = evaluator.derivatives(point, names) if names else (evaluator.values(point), {})
@@ -101,7 +109,6 @@ class Terms(Lender):
                 problem.precision = max(problem.precision, evaluators[0].precision)
                 if names and not evaluators[0].has_derivatives:  # the loop has counted one call
                     self.fit.state.n_evaluations += len(names)
+            scalars[-1] = 1.0
         except BaseException as error:
             self.failure = error
-            return 1
-        return 0

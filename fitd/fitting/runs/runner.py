@@ -129,8 +129,8 @@ class Runner:
         return self.problem.plan.n_fits if chosen is None else len(chosen)
 
     def _raise_failure(self) -> None:
-        if self.problem.assembly is not None and self.problem.assembly.terms.failure is not None:
-            raise self.problem.assembly.terms.failure
+        if self.problem.assembly is not None and self.problem.workspace.work.failed:
+            self.problem.assembly.terms.raise_failure()
 
     def _run(self, ladder: Ladder, starts: np.ndarray, chosen: Any, brief: bool) -> Solutions:
         workspace, plan = self.problem.workspace, self.problem.plan

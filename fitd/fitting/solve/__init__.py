@@ -68,7 +68,7 @@ def solve(runner: Runner, start: np.ndarray, chain: bool = False) -> Solved:
         solved.found = solved.searched.best
         if is_robust:
             solved.found = settle_scale(runner, ladder, solved.found, np.arange(len(found)))
-    return _concluded(solved, ladder, starts)
+    return _concluded(solved, ladder, first.p if chain else starts)
 
 
 def stand_at(runner: Runner, scale: float, held: Collection[str]) -> Solutions:

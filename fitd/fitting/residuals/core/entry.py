@@ -45,7 +45,10 @@ def _whole_lanes(count: int) -> int:
 def _evaluate(term: Term, order: int, p: Vector, data: Matrix, size: int, out: Matrix) -> bool:
     for k in range(term.n_gathered):
         term.scalars[k] = p[int(term.places[k])]
-    return call_source(_call_at(term.calls, order).source, term.scalars, data, 0, _whole_lanes(size), out, 0) == 0
+    if term.is_python:
+        term.scalars[term.n_gathered] = 0.0
+    call_source(_call_at(term.calls, order).source, term.scalars, data, 0, _whole_lanes(size), out, 0)
+    return not term.is_python or term.scalars[term.n_gathered] != 0
 
 
 @compiled
