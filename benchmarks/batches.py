@@ -24,7 +24,16 @@ SPECTRUM = "h/(1 + ((x - m)/w)**2) + c"
 DECAY = "a1*exp(-x/t1) + a2*exp(-x/t2) + c"
 RESONANCE = "(a + 1j*b)/(1 + 1j*(x - m)/w)"
 NOISE = 0.2
-HEADER = "batch", "target", "against `curve_fit`", "fitd", "`curve_fit`", "converged", "spread of pulls"
+HEADER = (
+    "batch",
+    "target",
+    "against `curve_fit`",
+    "with `workers=1`",
+    "fitd",
+    "`curve_fit`",
+    "converged",
+    "spread of pulls",
+)
 _LOOPED = 150  # rows that the peer fits
 
 
@@ -204,18 +213,17 @@ def pull_spreads(case: Case, batch: fitd.BatchResult) -> list[float]:
 def row_of(name: str, fits: int = 20_000) -> tuple[str, ...]:
     target, make = KINDS[name]
     case = make(fits)
-    works = [lambda: fitd.fit_batch(**case.arguments), lambda: [case.peer(row) for row in range(_LOOPED)]]
+    works = [
+        lambda: fitd.fit_batch(**case.arguments),
+        lambda: fitd.fit_batch(**case.arguments, workers=1),
+        lambda: [case.peer(row) for row in range(_LOOPED)],
+    ]
     with warnings.catch_warnings(action="ignore"):
-        (own, peers), (batch, _) = least_seconds(works, 7, time.process_time)
-    own, peers, spreads = own / len(batch), peers / _LOOPED, pull_spreads(case, batch)
+        times, (batch, *_) = least_seconds(works, 20 if target else 8, time.process_time)
+    (own, alone, peers), spreads = np.divide(times, [len(batch), len(batch), _LOOPED]), pull_spreads(case, batch)
+    ratios = f"≥ {target}×" if target else "", f"**{peers / own:.3g}×**", f"{peers / alone:.3g}×"
     figures = tables.duration(own), tables.duration(peers), f"{100 * batch.converged.mean():.2f} %"
-    return (
-        name,
-        f"≥ {target}×" if target else "",
-        f"**{peers / own:.3g}×**",
-        *figures,
-        f"{min(spreads):.2f} to {max(spreads):.2f}",
-    )
+    return name, *ratios, *figures, f"{min(spreads):.2f} to {max(spreads):.2f}"
 
 
 def threads() -> Iterator[tuple[str, ...]]:
@@ -224,7 +232,7 @@ def threads() -> Iterator[tuple[str, ...]]:
         works = [
             lambda count=count, arguments=arguments: fitd.fit_batch(**arguments, workers=count) for count in (1, 2)
         ]
-        (one, two), _ = least_seconds(works, 9, time.perf_counter)
+        (one, two), _ = least_seconds(works, 15, time.perf_counter)
         yield f"two threads against one: {name}", "≥ 1.7×", f"{one / two:.2f}×"
 
 

@@ -51,7 +51,7 @@ def _spots(side: int, count: int, target: int) -> Row:
         lambda: curve_fit_loop(x, y[:few], starts[:few], jac=spot_jacobian),
         lambda: [model.fit(row, x=grid, **start) for row, start in zip(y, named, strict=False)],
     ]
-    times, (batch, peer, *_) = _in_turn(works, 7)
+    times, (batch, peer, *_) = _in_turn(works, 20)
     _check(batch.values[:few], peer[:, 0], peer[:, 1])
     if not batch.converged.all():
         raise AssertionError(str(batch))

@@ -78,9 +78,9 @@ def _cells(plan: BatchPlan, rows: BatchRows) -> int:
     request = template.request
     if template.has_functions and traced(plan) is None:
         cells = 4 * cells + _PYTHON_CELLS
-    cells *= (4 if request.loss != "linear" else 1) * (1 if request.data[0].response is None else 6)
+    cells *= 1 if request.data[0].response is None else 4
     if template.needs_guess:
-        cells *= 2 * len(template.bindings[0].parts) ** 2 if len(template.bindings[0].parts) > 2 else 2
+        cells *= max((n - len(template.parameters.linear)) ** 2 // 4, 1)
     return cells * (1 + (request.options.search or 0))
 
 
