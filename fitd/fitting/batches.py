@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import logging
 import math
 import threading
 from collections.abc import Callable
@@ -24,13 +23,11 @@ from fitd.fitting.plan.batch import BatchPlan
 from fitd.fitting.plan.traced import traced
 from fitd.fitting.residuals.problem import Problem
 from fitd.fitting.result.columns import fill_in
-from fitd.fitting.runs.runner import SLICE, Runner
+from fitd.fitting.runs.runner import SLICE, Runner, log
 from fitd.fitting.trial_calls import agree, settle_x
 from fitd.values.batch_record import BatchRecord, empty_record, mark_unfitted
 from fitd.values.codes import Stop
 from fitd.values.request import BatchRows
-
-log = logging.getLogger("fitd.engine")
 
 Monitor = Callable[[int], object]
 _MOST_VALUES, _LEAST_VALUES = 2**18, 2**13  # in a slab: enough to hide Python's part, and no more than suits the cache

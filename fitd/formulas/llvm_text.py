@@ -7,10 +7,9 @@ from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 from fitd.native.layout import LANES
+from fitd.native.machine import ATTRIBUTES
 
 REAL, BITS, MASK = (f"<{LANES} x {element}>" for element in ("double", "i64", "i1"))
-# Without the widths, x86 processors that prefer 256 bits would halve each vector.
-ATTRIBUTES = f'nounwind "prefer-vector-width"="{64 * LANES}" "min-legal-vector-width"="{64 * LANES}"'
 _UNLIKELY = '!{!"branch_weights", i32 1, i32 99}'
 
 Lanes: TypeAlias = "Vector | float"

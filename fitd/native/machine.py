@@ -15,6 +15,10 @@ import llvmlite
 import llvmlite.binding as llvm
 from llvmlite.binding.newpassmanagers import NewPassManager
 
+from fitd.native.layout import LANES
+
+# Without the widths, x86 processors that prefer 256 bits would halve each vector.
+ATTRIBUTES = f'nounwind "prefer-vector-width"="{64 * LANES}" "min-legal-vector-width"="{64 * LANES}"'
 _KEPT_KERNELS = 5_000
 _DIGEST = 32
 _lock = threading.RLock()

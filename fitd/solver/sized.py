@@ -13,7 +13,7 @@ from typing import Any
 from llvmlite import ir
 
 from fitd.native.layout import LANES
-from fitd.native.machine import Library
+from fitd.native.machine import ATTRIBUTES, Library
 from fitd.solver.structs import LEAST_PIVOT, ROW_COST, ROW_WEIGHT, UNDERFLOW
 
 MOST_UNKNOWNS = 9
@@ -21,7 +21,6 @@ _AT_ONCE = 6  # sums, which then fit the registers of any vector unit
 _lock = threading.Lock()
 _DOUBLE, _WORD = ir.DoubleType(), ir.IntType(64)
 _POINTER, _LANES = _DOUBLE.as_pointer(), ir.VectorType(_DOUBLE, LANES)
-_WIDE = f'nounwind "prefer-vector-width"="{64 * LANES}" "min-legal-vector-width"="{64 * LANES}"'
 
 
 class _Function(ir.IRBuilder):
@@ -143,7 +142,7 @@ def _compiled(n: int, has_loss: bool) -> tuple[Library, tuple[int, ...]]:
     _products(_Function(module, "products"), n, has_loss)
     _factor(_Function(module, "factor"), n)
     _invert(_Function(module, "invert"), n)
-    library = Library.from_text(str(module).replace("nounwind", _WIDE))
+    library = Library.from_text(str(module).replace("nounwind", ATTRIBUTES))
     return library, tuple(library.address(name) for name in ("products", "factor", "invert"))
 
 

@@ -118,7 +118,6 @@ class Workspace:
         self.tails = list(data[:2, shape.m - shape.n_tail : shape.m])
         self.lower, self.upper = (vector(f"problem.{end}", shape.n_bounded) for end in ("lower", "upper"))
         self.dp = vector("problem.dp", shape.n_values)
-
         self._start = vector("problem.start", shape.n_values)
         self._history = self.matrix("work.history")[:, : HISTORY_WIDTH + n]
         self._own_table, self._own_place = self.matrix("batch.table"), c_type(Matrix)(self.batch.table.address, 0)

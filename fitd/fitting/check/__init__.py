@@ -13,7 +13,7 @@ from fitd.fitting.estimates import Estimates, estimates_of
 from fitd.fitting.plan import Plan
 from fitd.fitting.residuals.assembly import prior_data
 from fitd.fitting.residuals.scatter import padded_with, point_counts, weighted_data
-from fitd.fitting.residuals.stages import median_sizes
+from fitd.fitting.residuals.stages import median_sizes, row_squares
 from fitd.fitting.runs.runner import Runner
 from fitd.fitting.solve import Solved
 from fitd.fitting.solve.errors import prior_squares
@@ -43,7 +43,7 @@ def _hides_its_noise(runner: Runner, found: Solutions) -> np.ndarray:
     """Coarsely rounded data can put most points exactly on the model. The median residual then hides the noise."""
     plan = runner.problem.plan
     counts, y, scale = point_counts(plan), weighted_data(plan), scales_of(plan, found)
-    hides = scale < 1e-5 * np.sqrt(np.einsum("fi,fi->f", y, y))
+    hides = scale < 1e-5 * np.sqrt(row_squares(y))
     if hides.any():
         largest = padded_with(0.0, abs(runner.residuals_at(found.p)), counts).max(axis=1)
         rising = np.sort(padded_with(np.nan, y, counts), axis=1)

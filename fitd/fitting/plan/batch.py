@@ -18,12 +18,12 @@ from fitd.fitting.plan.layout import Layout, lay_out
 from fitd.fitting.plan.parameters import by_name, check_known, listed_names, parameter_names
 from fitd.fitting.plan.ranges import within_ranges
 from fitd.fitting.plan.rows import make_rows
+from fitd.fitting.plan.values import UNBOUNDED
 from fitd.models.registry import DEFAULT_REGISTRY, Registry
 from fitd.values.limits import DEFAULT_LIMITS, Limits
 from fitd.values.request import BatchRequest, BatchRows, DataSet, FitRequest, PerParameter
 
 PER_FIT = ("start", "lower", "upper")
-_OPEN = -math.inf, math.inf
 
 
 @dataclass(slots=True)
@@ -73,7 +73,7 @@ class BatchPlan:
         own = {*self.names["lower"].values(), *self.names["upper"].values()}
         bounds = self.template.parameters.bounds
         keys = [
-            lower.get(name, bounds.get(name, _OPEN)[0]) == upper.get(name, bounds.get(name, _OPEN)[1])
+            lower.get(name, bounds.get(name, UNBOUNDED)[0]) == upper.get(name, bounds.get(name, UNBOUNDED)[1])
             for name in sorted(own)
         ]
         if self.template.rows[0].layout.spread_field == "data_covariance":

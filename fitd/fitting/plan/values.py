@@ -14,6 +14,7 @@ from fitd.fitting.plan.faults import Faults
 from fitd.fitting.plan.parameters import Parameters, by_name, check_known, listed_names
 from fitd.values.request import FitRequest, PerParameter
 
+UNBOUNDED = -math.inf, math.inf
 _GAVIN_DP = 0.001
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ import numpy as np
 from fitd.fitting.plan import Plan
 from fitd.fitting.plan.binding import Part, input_symbol
 from fitd.fitting.plan.rows import Rows
+from fitd.fitting.plan.values import UNBOUNDED
 from fitd.fitting.runs.runner import Runner
 from fitd.fitting.start.partial import Partial, Starts
 from fitd.formulas.derivatives import gradient
@@ -28,7 +28,6 @@ _SAME = 2e-3  # costs this close are taken for one minimum
 _HOPELESS = 6.0  # a lone part's candidate that costs this many times the best is not polished
 _LEEWAY = 0.05  # of the span of x
 _SORTED_BY = ("center", "centerx", "decay", "frequency")
-_OPEN = -math.inf, math.inf
 
 
 class Ranked(NamedTuple):
@@ -104,7 +103,9 @@ class Composer:
         return len(set(part.names.values())) == len(part.model.parameters) and all(
             name in self._unknown
             and name not in linked
-            and all(np.all(a == b) for a, b in zip(self._bounds[name], part.model.bounds.get(own, _OPEN), strict=True))
+            and all(
+                np.all(a == b) for a, b in zip(self._bounds[name], part.model.bounds.get(own, UNBOUNDED), strict=True)
+            )
             for own, name in part.names.items()
         )
 
@@ -115,7 +116,11 @@ class Composer:
     def _range(self, part: Part) -> tuple[Any, Any]:
         """Where the request puts the part's center."""
         name = part.names.get("center", "")
-        return (self._known[name],) * 2 if name in self._known.keys() - self._unknown else self._bounds.get(name, _OPEN)
+        return (
+            (self._known[name],) * 2
+            if name in self._known.keys() - self._unknown
+            else self._bounds.get(name, UNBOUNDED)
+        )
 
     def _leeway(self, part: Part) -> dict[str, tuple[Any, Any]]:
         """A peak's given center is rough. Held exactly, it would leave a residue that passes for another peak."""

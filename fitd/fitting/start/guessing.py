@@ -14,6 +14,7 @@ from fitd.errors import InvalidRequest, ModelError, name_all, suggest
 from fitd.fitting.plan import Plan
 from fitd.fitting.plan.binding import Part
 from fitd.fitting.plan.rows import Rows
+from fitd.fitting.plan.values import UNBOUNDED
 from fitd.fitting.residuals.functions import call_model
 from fitd.fitting.residuals.stages import without_spikes
 from fitd.fitting.runs.runner import Runner
@@ -24,7 +25,6 @@ from fitd.solver.solutions import is_better
 from fitd.values.options import DEFAULT_OPTIONS
 
 _MOST_POINTS = 20_000  # that candidates are tried on
-_OPEN = -math.inf, math.inf
 
 
 def starts_of(runner: Runner) -> np.ndarray:
@@ -50,7 +50,7 @@ def candidates(runner: Runner) -> np.ndarray:
     plan = runner.problem.plan
     parameters, values = plan.parameters, plan.values
     known = dict.fromkeys(parameters.tied, math.nan) | dict(zip(parameters.vector, values.start.T, strict=True))
-    bounds = dict.fromkeys(parameters.names, _OPEN) | values.bounds_of_tied
+    bounds = dict.fromkeys(parameters.names, UNBOUNDED) | values.bounds_of_tied
     bounds |= zip(parameters.vector, zip(values.lower.T, values.upper.T, strict=True), strict=True)
     for number in range(len(plan.rows)):
         found = _of_data_set(runner, number, known, bounds)
