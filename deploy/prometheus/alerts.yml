@@ -47,3 +47,11 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations: {summary: "Over 10 % of the fits of {{ $labels.model }} do not converge."}
+
+      - alert: FitdFitsNotOk
+        expr: |
+          max by (job, model) (increase(fitd_verdicts_total{verdict="not_ok"}[15m])) >= 10
+          > 0.2 * sum by (job, model) (max by (job, model, verdict) (increase(fitd_verdicts_total[15m])))
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "Over 20 % of the fits of {{ $labels.model }} are not ok."}

@@ -60,6 +60,10 @@ tests:
       - {series: 'fitd_fits_total{job="fitd", instance="a", model="sound", outcome="converged"}', values: 0+9000x30}
       - {series: 'fitd_fits_total{job="fitd", instance="a", model="m", outcome="converged"}', values: 0+85x30}
       - {series: 'fitd_fits_total{job="fitd", instance="a", model="m", outcome="not_converged"}', values: 0+15x30}
+      - {series: 'fitd_verdicts_total{job="fitd", instance="a", model="sound", verdict="ok"}', values: 0+8000x30}
+      - {series: 'fitd_verdicts_total{job="fitd", instance="a", model="sound", verdict="not_ok"}', values: 0+1000x30}
+      - {series: 'fitd_verdicts_total{job="fitd", instance="a", model="m", verdict="ok"}', values: 0+75x30}
+      - {series: 'fitd_verdicts_total{job="fitd", instance="a", model="m", verdict="not_ok"}', values: 0+25x30}
     alert_rule_test:
       - alertname: FitdQueueGrowingOld
         eval_time: 12m
@@ -76,3 +80,8 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: fitd, model: m}
             exp_annotations: {summary: Over 10 % of the fits of m do not converge.}
+      - alertname: FitdFitsNotOk
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: fitd, model: m}
+            exp_annotations: {summary: Over 20 % of the fits of m are not ok.}

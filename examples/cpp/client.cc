@@ -99,8 +99,8 @@ void FitDecay(Stub& stub, const std::string& request_id) {
   Check(stub.SubmitFit(&context, request, &reply));
 
   const api::FitResult result = Watch(stub, reply.job().id());
-  if (!result.converged()) throw std::runtime_error(result.message());
   for (const auto& warning : result.warnings()) std::cout << "warning: " << warning.message() << '\n';
+  if (!result.ok()) throw std::runtime_error("the fit is not ok. " + result.message());
   for (const auto& p : result.params()) {
     std::cout << p.name() << " = " << p.value() << " +- " << p.standard_error() << '\n';
   }
@@ -167,7 +167,7 @@ void FitFrames(Stub& stub, const std::string& request_id) {
     const api::BatchResults& results = reply.results();
     for (int row = 0; row < results.fits(); ++row) {
       const std::string frame = "frame " + std::to_string(results.first_fit() + row);
-      if (!results.converged(row)) std::cout << "warning: " << frame << " did not converge\n";
+      if (!results.ok(row)) std::cout << "warning: " << frame << " is not ok\n";
       if (const auto bits = results.warning_bits(row)) {
         std::cout << "warning: " << frame << " has the warning bits " << bits << '\n';
       }

@@ -53,9 +53,9 @@ function decay(sigma) {
 
 async function fitDecay(request_id) {
   const { job } = await submitFit({ spec: decay(0.07), job_options: { request_id } }, headers);
-  const { converged, message, warnings, params, names, covariance } = await watch(job.id);
-  if (!converged) throw new Error(message);
+  const { ok, message, warnings, params, names, covariance } = await watch(job.id);
   for (const warning of warnings) console.log(`warning: ${warning.message}`);
+  if (!ok) throw new Error(`the fit is not ok. ${message}`);
   for (const { name, value, standard_error } of params) console.log(`${name} = ${value} +- ${standard_error}`);
   const n = names.length;
   names.forEach((name, row) => console.log(`covariance ${name} =`, covariance.slice(row * n, (row + 1) * n).join(" ")));
@@ -92,10 +92,10 @@ async function fitFrames(request_id) {
   const { id } = await submitFrames(request_id);
   await watch(id);
   for await (const { results } of client.readBatchResults({ id }, headers)) {
-    const { first_fit, fits, names, params, standard_errors, converged, warning_bits } = results;
+    const { first_fit, fits, names, params, standard_errors, ok, warning_bits } = results;
     for (let row = 0; row < fits; row++) {
       const frame = `frame ${first_fit + row}`;
-      if (!converged[row]) console.log(`warning: ${frame} did not converge`);
+      if (!ok[row]) console.log(`warning: ${frame} is not ok`);
       if (warning_bits[row]) console.log(`warning: ${frame} has the warning bits ${warning_bits[row]}`);
       names.forEach((name, column) => {
         const at = row * names.length + column;

@@ -96,7 +96,9 @@ def _settings(keywords: dict[str, Any], calls_per_step: int) -> dict[str, Any]:
     # The default stops well within the errors. A tolerance tighter than SciPy's own asks for every digit.
     is_tight = any(keywords.get(name) is not None and keywords[name] < 1e-8 for name in _TOLERANCES)
     options = Options(
-        max_evaluations=limit and int(min(limit * calls_per_step, 2**31 - 1)), tolerance=0 if is_tight else None
+        max_evaluations=limit and int(min(limit * calls_per_step, 2**31 - 1)),
+        tolerance=0 if is_tight else None,
+        check=False,  # as in SciPy, the answer is the minimum that the start leads to
     )
     loss = keywords.get("loss", "linear")
     return {"options": options, "loss": loss, "loss_scale": None if loss == "linear" else keywords.get("f_scale", 1.0)}
@@ -193,7 +195,7 @@ def _unbounded_covariance(
     def fenced(*p: float) -> Any:
         return model(*p) if ((lower <= p) & (p <= upper)).all() else np.full(y.shape, np.nan)
 
-    still = settings | {"options": Options(method="more", max_iterations=0)}
+    still = settings | {"options": Options(method="more", max_iterations=0, check=False)}
     held = [f"p{place}" for place in np.flatnonzero(lower == upper)]
     return fit(fenced, None, y, start=popt, fixed=held, **still).covariance
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fitd.display.report import estimates, statistics
+from fitd.display.report import batch_remarks, estimates, headline, remarks_on, statistics, verdict
 from fitd.values.batch_record import BatchRecord
 from fitd.values.record import FitRecord
 
@@ -34,21 +34,24 @@ def _lines(lines: Sequence[str], warns: bool = False) -> str:
 def fit_html(result: FitRecord) -> str:
     model = result.model[:200] + "..." * (len(result.model) > 200)
     table = _table(model, ("parameter", "value", "error", ""), estimates(result))
-    warnings = [f"Warning ({warning.code}): {warning.message}." for warning in result.warnings]
+    findings, others = remarks_on(result)
+    lead = _lines([] if result.ok else [f"Not ok: {verdict(result)}.", *findings], True)
     stop = _lines([f"{result.message}."], not result.converged)
-    return f"<div>{table}{_lines(statistics(result))}{stop}{_lines(warnings, True)}</div>"
+    return f"<div>{lead}{table}{_lines(statistics(result))}{stop}{_lines(others)}</div>"
 
 
 def batch_html(batch: BatchRecord) -> str:
-    caption = f"{len(batch):,} fits, of which {np.count_nonzero(batch.converged):,} converged"
     columns = np.column_stack([batch.values, batch.derived_values, batch.reduced_chi2])[batch.converged].T
     rows = [
         (name, *(f"{value:.6g}" for value in np.percentile(values[np.isfinite(values)], [50, 16, 84])))
         for name, values in zip((*batch.names, *batch.derived_names, "χ²/dof"), columns, strict=True)
         if np.isfinite(values).any()
     ]
-    warnings = [f"Warning ({code}) on {count:,} of them." for code, count in batch.warning_counts().items()]
-    return f"<div>{_table(caption, ('converged fits', 'median', '16 %', '84 %'), rows)}{_lines(warnings, True)}</div>"
+    table, (warnings, notes) = (
+        _table(headline(batch), ("converged fits", "median", "16 %", "84 %"), rows),
+        batch_remarks(batch),
+    )
+    return f"<div>{table}{_lines(warnings, True)}{_lines(notes)}</div>"
 
 
 def batch_frame(batch: BatchRecord) -> Any:
@@ -72,6 +75,7 @@ def batch_frame(batch: BatchRecord) -> Any:
     for name in "chi2", "dof", "reduced_chi2", "r_squared", "converged", "stop_reason":
         add(name, getattr(batch, name))
     add("warnings", [" ".join(warning.code for warning in own) for own in batch.warnings])
-    for name in "n_iterations", "n_evaluations", "n_jacobians":
+    for name in "n_iterations", "n_evaluations", "n_jacobians", "ok":
         add(name, getattr(batch, name))
+    add("notes", [" ".join(note.code for note in own) for own in batch.notes])
     return pandas.DataFrame(table).rename_axis("fit")

@@ -33,7 +33,7 @@ def rounded(value: float, error: float) -> tuple[str, str]:
 
 def estimates(result: FitRecord) -> list[tuple[str, str, str, str]]:
     """A row for each real number that was found: its name, value, error and a remark."""
-    remarks = {name: warning.code.replace("_", " ") for warning in result.warnings for name in warning.parameters}
+    remarks = {name: each.code.replace("_", " ") for each in result.warnings[::-1] for name in each.parameters}
     remarks |= dict.fromkeys(result.fixed, "fixed") | dict.fromkeys(result.derived, "derived")
     for name, (low, high) in result.intervals.items():
         error = (high - low) / 2 if math.isfinite(high - low) else math.nan
@@ -67,11 +67,30 @@ def _correlations(result: FitRecord) -> list[str]:
     return [f"Strong correlations: {listed}{', ...' * (len(pairs) > 6)}"] if pairs else []
 
 
+def verdict(result: FitRecord) -> str:
+    """What is against the numbers, in a few words; nothing if the fit is ok."""
+    causes = ["not converged"] * (not result.converged) + [each.code.replace("_", " ") for each in result.findings]
+    return ", ".join(dict.fromkeys(causes))
+
+
+def remarks_on(result: FitRecord) -> tuple[list[str], list[str]]:
+    """The warnings that bear on the numbers; and the others, with the notes."""
+    lines = {each: f"Warning ({each.code}): {each.message}." for each in result.warnings}
+    notes = [f"Note ({each.code}): {each.message}." for each in result.notes]
+    return [lines.pop(each) for each in dict.fromkeys(result.findings)], [*lines.values(), *notes]
+
+
+def _wrapped(lines: list[str]) -> list[str]:
+    return [textwrap.fill(line, 100, subsequent_indent="  ") for line in lines]
+
+
 def as_text(result: FitRecord) -> str:
     rows = estimates(result)
     names, values, errors = (max((len(row[column]) for row in rows), default=0) for column in range(3))
     model = "; ".join(dict.fromkeys(result.model.split("; ")))
-    lines = [f"Model: {model[:200]}{'...' * (len(model) > 200)}", ""]
+    findings, others = remarks_on(result)
+    lines = [] if result.ok else [f"Not ok: {verdict(result)}.", *_wrapped(findings), ""]
+    lines += [f"Model: {model[:200]}{'...' * (len(model) > 200)}", ""]
     for name, value, error, remark in rows:
         lines.append(
             f"  {name:<{names}}  {value:>{values}} {'±' if error else ' '} {error:<{errors}}  {remark}".rstrip()
@@ -86,9 +105,7 @@ def as_text(result: FitRecord) -> str:
         lines.append(f"The search found {len(result.minima)} minima: χ² = {costs}{', ...' * (len(result.minima) > 5)}")
     counts = f"{result.n_points} points, {result.n_iterations} iterations, {result.n_evaluations} model calls"
     lines += [f"{result.message}.", f"{counts}, {result.n_jacobians} Jacobians."]
-    for warning in result.warnings:
-        lines.append(textwrap.fill(f"Warning ({warning.code}): {warning.message}.", 100, subsequent_indent="  "))
-    return "\n".join(lines)
+    return "\n".join(lines + _wrapped(others))
 
 
 def plain(value: Any) -> Any:
@@ -113,7 +130,7 @@ def plain(value: Any) -> Any:
 def as_dict(result: FitRecord) -> dict[str, Any]:
     """The result under its own names, ready for strict JSON."""
     names = [field.name for field in dataclasses.fields(result) if field.name not in _UNLISTED]
-    return {name: plain(getattr(result, name)) for name in (*names, "reduced_chi2", "correlation")}
+    return {name: plain(getattr(result, name)) for name in (*names, "reduced_chi2", "correlation", "ok")}
 
 
 def batch_as_dict(batch: BatchRecord) -> dict[str, Any]:
@@ -121,17 +138,28 @@ def batch_as_dict(batch: BatchRecord) -> dict[str, Any]:
     names = (
         *("params", "stderr", "derived", "derived_stderr", "names", "fixed", "errors_scaled", "covariance", "chi2"),
         *("dof", "reduced_chi2", "r_squared", "converged", "stop_reason", "warnings", "n_iterations", "n_evaluations"),
-        *("n_jacobians", "estimator", "loss"),
+        *("n_jacobians", "estimator", "loss", "ok", "notes"),
     )
     return {name: plain(getattr(batch, name)) for name in names}
 
 
+def headline(batch: BatchRecord) -> str:
+    converged, ok = np.count_nonzero(batch.converged), np.count_nonzero(batch.ok)
+    return f"{len(batch):,} fits, of which {converged:,} converged" + f"; {len(batch) - ok:,} not ok" * (ok < converged)
+
+
+def batch_remarks(batch: BatchRecord) -> tuple[list[str], list[str]]:
+    """The warnings and the notes."""
+    warnings = [f"Warning ({code}) on {count:,} of them." for code, count in batch.warning_counts().items()]
+    return warnings, [f"Note ({code}) on {count:,} of them." for code, count in batch.note_counts().items()]
+
+
 def batch_as_text(batch: BatchRecord) -> str:
-    lines = [f"{len(batch):,} fits, of which {np.count_nonzero(batch.converged):,} converged."]
+    warnings, notes = batch_remarks(batch)
+    lines = [f"{headline(batch)}.", *warnings]
     if batch.converged.any():
         width = max(map(len, batch.names), default=0)
         lines.append(f"  {'':<{width}}  {'median':>12}  {'16 %':>12}  {'84 %':>12}")
         for name, values in zip(batch.names, batch.values[batch.converged].T, strict=True):
             lines.append(f"  {name:<{width}}" + "".join(f"  {q:12.6g}" for q in np.percentile(values, [50, 16, 84])))
-    lines += [f"Warning ({code}) on {count:,} of them." for code, count in batch.warning_counts().items()]
-    return "\n".join(lines)
+    return "\n".join(lines + notes)

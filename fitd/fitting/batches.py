@@ -164,10 +164,11 @@ class _Pass:
 
     def _fit(self, plan: Plan, rows: Any, look: Any) -> None:
         chain, out = self._plan.request.chain, self._out
+        plan.is_chained = chain
         if chain and self._solver.previous is not None:
             _start_from(plan, self._solver.previous)
         runner = Runner(Problem(plan), look)
-        solved, checked = steps(runner, out.covariance is not None, chain)
+        solved, checked = steps(runner, out.covariance is not None)
         differences, updates = fill_in(out, rows, solved, checked)
         runner.problem.workspace.give_back()
         with self._lock:
@@ -186,6 +187,7 @@ def _free_places(plan: Plan) -> list[int]:
 
 def _start_from(plan: Plan, previous: np.ndarray) -> None:
     values, n = plan.values, plan.n_parameters
+    values.before_chain = values.start
     values.start = np.broadcast_to(values.start, (plan.n_fits, values.start.shape[1])).copy()
     values.start[:, :n] = previous[_free_places(plan)].clip(values.lower[:, :n], values.upper[:, :n])
     values.unstarted = tuple(name for name in values.unstarted if name in plan.parameters.fixed)

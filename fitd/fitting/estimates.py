@@ -15,6 +15,14 @@ from fitd.solver.solutions import Solutions
 from fitd.values.codes import LOST
 
 
+@functools.cache
+def special() -> Any:
+    """SciPy's special functions, which take a while to load."""
+    import scipy.special
+
+    return scipy.special
+
+
 class Estimates(NamedTuple):
     """Each has a row for each fit, and a column for each of `Parameters.names` and then each derived quantity."""
 

@@ -7,17 +7,23 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from fitd.fitting.anatomy import anatomy_of
+from fitd.fitting.anatomy.axes import Axes
 from fitd.fitting.check import Checked, check
+from fitd.fitting.explore.trials import Trials
 from fitd.fitting.plan import Plan, make_plan
 from fitd.fitting.residuals.functions import FunctionEvaluator
 from fitd.fitting.residuals.problem import Problem
 from fitd.fitting.residuals.stages import STAGES
 from fitd.fitting.result.single import fit_record
 from fitd.fitting.result.wording import warning
+from fitd.fitting.review import review
 from fitd.fitting.runs.runner import Monitor, Runner, log
-from fitd.fitting.solve import Solved, solve
+from fitd.fitting.solve import Solved, conclude, solve
+from fitd.fitting.solve.robust import first_scale
 from fitd.fitting.start.guessing import starts_of
 from fitd.fitting.start.refusal import refusal_of_start
+from fitd.fitting.start.seeking import sought
 from fitd.models.guessing.features import FEATURES
 from fitd.solver.workspace import SOLVER
 from fitd.values.codes import Doubt, Stop
@@ -38,12 +44,21 @@ def warm_up(say: Callable[[str], None]) -> None:
         list(pool.map(lambda unit: unit.load(say), _UNITS))
 
 
-def steps(runner: Runner, with_covariance: bool, chain: bool = False) -> tuple[Solved, Checked]:
+def steps(runner: Runner, with_covariance: bool) -> tuple[Solved, Checked]:
     """The caller silences numpy's warnings: a fit that fails has NaN for its numbers."""
-    solved = solve(runner, starts_of(runner), chain)
+    plan, problem = runner.problem.plan, runner.problem.workspace.problem
+    start, needs_search = starts_of(runner), plan.needs_search
+    trials = Trials(runner, anatomy_of(plan), Axes(plan)) if plan.is_checked or needs_search else None
+    if trials and needs_search:
+        start = sought(trials, start, first_scale(plan) if plan.request.loss != "linear" else 1.0)
+    if trials and plan.is_checked:
+        problem.is_checked, problem.has_second_look = True, plan.may_look_again and bool(trials.anatomy.features)
+    solved = solve(runner, start)
     if runner.alone and solved.found.verdict().stop == Stop.NOT_FINITE:
         raise refusal_of_start(runner.problem.plan, solved.found.p[0])
-    return solved, check(solved, with_covariance)
+    trials = trials if plan.is_checked else None
+    reviewed = review(solved, trials, start) if trials else None
+    return conclude(solved), check(solved, with_covariance, trials, reviewed)
 
 
 def sized(plan: Plan) -> Plan:

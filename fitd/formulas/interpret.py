@@ -12,8 +12,8 @@ from fitd.formulas.functions import OPERATIONS
 from fitd.formulas.printing import to_text
 
 
-def evaluate(exprs: Sequence[Expr], values: Mapping[str, Any]) -> list[np.ndarray]:
-    """Each expression as a new array. All have the shape to which `values` broadcast."""
+def evaluate(exprs: Sequence[Expr], values: Mapping[str, Any], copies: bool = True) -> list[np.ndarray]:
+    """Each expression as a new array of the shape to which `values` broadcast; or without `copies`, as it comes."""
     order = walk(*exprs)
     last_reader = {arg: node for node in order for arg in node.args}
     wanted = set(exprs)
@@ -24,6 +24,8 @@ def evaluate(exprs: Sequence[Expr], values: Mapping[str, Any]) -> list[np.ndarra
             for arg in node.args:
                 if last_reader[arg] is node and arg not in wanted:
                     known.pop(arg, None)
+    if not copies:
+        return [known[expr] for expr in exprs]
     shape = np.broadcast_shapes(*{np.shape(value) for value in values.values()})
     return [np.broadcast_to(known[expr], shape).copy() for expr in exprs]
 

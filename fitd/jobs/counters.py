@@ -20,6 +20,8 @@ from fitd.jobs.schema import counters
 COUNTERS = {
     "fitd_jobs_total": "Jobs that have ended, by model and outcome.",
     "fitd_fits_total": "Fits that have a result, by model and outcome.",
+    "fitd_verdicts_total": "Fits that have a result, by model and verdict: ok or not_ok.",
+    "fitd_notes_total": "Notes on results, by code.",
     "fitd_warnings_total": "Warnings on results, by code.",
     "fitd_iterations_total": "Steps that the solver tried.",
     "fitd_evaluations_total": "Calls of a model.",

@@ -166,6 +166,14 @@ def guessing_ladder() -> Ladder:
     return _ladder([_DESCENT | {"name": "geodesic", "patience": 0}], tolerance=0.02, max_iterations=50)
 
 
+@functools.lru_cache(maxsize=64)
+def trial_ladder(iterations: int, tolerance: float, evaluations: int, jacobians: int) -> Ladder:
+    """For the checks: a descent that is over soon."""
+    limits = {"max_iterations": iterations, "max_evaluations": evaluations, "max_jacobians": jacobians}
+    rung = _GEODESIC if iterations > 50 else _DESCENT | {"name": "geodesic", "patience": 0}
+    return _ladder([rung], tolerance=tolerance, **limits)
+
+
 def gavin_ladder(opts: dict[str, float], weighted: bool) -> Ladder:
     """Gavin, section 4.1. Without weights χ²ν has the data's units, so ε₃ cannot be compared with it."""
     kind = int(opts["Update_Type"])

@@ -37,7 +37,7 @@ class Solutions:
         self._verdict: Any = None
 
     cost, converged, stop, dof = _column("cost"), _column("converged"), _column("stop"), _column("dof")
-    doubts, offset = _column("doubts"), _column("offset")
+    doubts, signs, offset = _column("doubts"), _column("signs"), _column("offset")
     r_squared, variance = _column("r_squared"), _column("variance")
 
     def __len__(self) -> int:
@@ -94,6 +94,11 @@ class Solutions:
 
     def brief(self) -> Solutions:
         return Solutions(self.table[:, : table_width(self.n, self.n_values, False)], self.n, self.n_values)
+
+    def with_points(self, p: np.ndarray) -> Solutions:
+        """With vectors that may have other constants."""
+        parts = self.table[:, :SUMMARY_WIDTH], p, self.table[:, SUMMARY_WIDTH + self.n_values :]
+        return Solutions(np.concatenate(parts, axis=1), self.n, p.shape[1])
 
     def updated(self, fits: Any, newer: Solutions) -> Solutions:
         """A copy in which `newer` has taken the place of some fits. Runs are replayed, so none is changed in place."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from enum import IntEnum
+from enum import IntEnum, IntFlag, auto
 
 from fitd.native.layout import Matrix, Struct, Vector, fields_of
 from fitd.values.codes import Stop
@@ -59,6 +59,15 @@ class Refresh(IntEnum):
     ON_SCHEDULE = 1  # every 2n iterations, and after a rejected step; Gavin, section 4.1.2
 
 
+class Sign(IntFlag):
+    """What the residuals and the data show at the end of a fit that is checked."""
+
+    RESTLESS = auto()  # the residuals hint at structure
+    STRUCTURED = auto()  # and prove it
+    SPIKY = auto()  # one stands far out
+    CLIPPED = auto()  # the data pile up at an extreme
+
+
 LEAST_PIVOT = 1e-7  # relative to its column; below it the normal equations keep under nine digits
 UNDERFLOW = 1e-300
 KEPT_CELLS = 32_768  # a Jacobian up to this size is kept whole
@@ -98,6 +107,8 @@ class Problem(Struct):
     linear_algebra: Algebra  # for the linear parameters alone
     has_loss: bool
     absolute_sigma: bool
+    is_checked: bool  # `Outcome.signs` is wanted
+    has_second_look: bool  # a search will follow a fit that ends in a valley, so retries need not
     precision: float  # relative rounding of the model's values
     data: Matrix
     start: Vector  # NaN for a linear parameter without a start
@@ -286,6 +297,7 @@ class Outcome(Struct):
 
     converged: bool
     doubts: int
+    signs: int
     dof: int
     offset: float  # distance from the minimum in standard errors
     r_squared: float
@@ -306,6 +318,7 @@ class Summary(Struct):
     offset: float
     r_squared: float
     variance: float
+    signs: float
     n_iterations: float
     n_evaluations: float
     n_jacobians: float

@@ -106,7 +106,7 @@ class Block(_message.Message):
     def __init__(self, values: _Optional[_Iterable[float]] = ..., imag: _Optional[_Iterable[float]] = ..., raw: _Optional[bytes] = ..., type: _Optional[_Union[NumberType, str]] = ...) -> None: ...
 
 class BatchResults(_message.Message):
-    __slots__ = ("first_fit", "fits", "names", "params", "standard_errors", "chi2", "dof", "r_squared", "converged", "stop_codes", "warning_bits", "parameter_warning_bits", "n_iterations", "n_evaluations", "n_jacobians", "derived_names", "derived", "derived_standard_errors", "covariance", "errors_scaled", "fixed", "estimator", "loss")
+    __slots__ = ("first_fit", "fits", "names", "params", "standard_errors", "chi2", "dof", "r_squared", "converged", "stop_codes", "warning_bits", "parameter_warning_bits", "n_iterations", "n_evaluations", "n_jacobians", "derived_names", "derived", "derived_standard_errors", "covariance", "errors_scaled", "fixed", "estimator", "loss", "ok", "note_bits")
     FIRST_FIT_FIELD_NUMBER: _ClassVar[int]
     FITS_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
@@ -130,6 +130,8 @@ class BatchResults(_message.Message):
     FIXED_FIELD_NUMBER: _ClassVar[int]
     ESTIMATOR_FIELD_NUMBER: _ClassVar[int]
     LOSS_FIELD_NUMBER: _ClassVar[int]
+    OK_FIELD_NUMBER: _ClassVar[int]
+    NOTE_BITS_FIELD_NUMBER: _ClassVar[int]
     first_fit: int
     fits: int
     names: _containers.RepeatedScalarFieldContainer[str]
@@ -153,4 +155,6 @@ class BatchResults(_message.Message):
     fixed: _containers.RepeatedScalarFieldContainer[str]
     estimator: str
     loss: str
-    def __init__(self, first_fit: _Optional[int] = ..., fits: _Optional[int] = ..., names: _Optional[_Iterable[str]] = ..., params: _Optional[_Iterable[float]] = ..., standard_errors: _Optional[_Iterable[float]] = ..., chi2: _Optional[_Iterable[float]] = ..., dof: _Optional[_Iterable[int]] = ..., r_squared: _Optional[_Iterable[float]] = ..., converged: _Optional[_Iterable[bool]] = ..., stop_codes: _Optional[_Iterable[int]] = ..., warning_bits: _Optional[_Iterable[int]] = ..., parameter_warning_bits: _Optional[_Iterable[int]] = ..., n_iterations: _Optional[_Iterable[int]] = ..., n_evaluations: _Optional[_Iterable[int]] = ..., n_jacobians: _Optional[_Iterable[int]] = ..., derived_names: _Optional[_Iterable[str]] = ..., derived: _Optional[_Iterable[float]] = ..., derived_standard_errors: _Optional[_Iterable[float]] = ..., covariance: _Optional[_Iterable[float]] = ..., errors_scaled: _Optional[bool] = ..., fixed: _Optional[_Iterable[str]] = ..., estimator: _Optional[str] = ..., loss: _Optional[str] = ...) -> None: ...
+    ok: _containers.RepeatedScalarFieldContainer[bool]
+    note_bits: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, first_fit: _Optional[int] = ..., fits: _Optional[int] = ..., names: _Optional[_Iterable[str]] = ..., params: _Optional[_Iterable[float]] = ..., standard_errors: _Optional[_Iterable[float]] = ..., chi2: _Optional[_Iterable[float]] = ..., dof: _Optional[_Iterable[int]] = ..., r_squared: _Optional[_Iterable[float]] = ..., converged: _Optional[_Iterable[bool]] = ..., stop_codes: _Optional[_Iterable[int]] = ..., warning_bits: _Optional[_Iterable[int]] = ..., parameter_warning_bits: _Optional[_Iterable[int]] = ..., n_iterations: _Optional[_Iterable[int]] = ..., n_evaluations: _Optional[_Iterable[int]] = ..., n_jacobians: _Optional[_Iterable[int]] = ..., derived_names: _Optional[_Iterable[str]] = ..., derived: _Optional[_Iterable[float]] = ..., derived_standard_errors: _Optional[_Iterable[float]] = ..., covariance: _Optional[_Iterable[float]] = ..., errors_scaled: _Optional[bool] = ..., fixed: _Optional[_Iterable[str]] = ..., estimator: _Optional[str] = ..., loss: _Optional[str] = ..., ok: _Optional[_Iterable[bool]] = ..., note_bits: _Optional[_Iterable[int]] = ...) -> None: ...

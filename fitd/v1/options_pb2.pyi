@@ -5,7 +5,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Options(_message.Message):
-    __slots__ = ("method", "damping", "initial_damping", "damping_up", "damping_down", "scaling", "scaling_floor", "min_gain", "acceleration", "acceleration_limit", "bold", "projection", "retry", "differences", "broyden", "broyden_rank", "broyden_refresh", "tolerance", "angle_tolerance", "gradient_tolerance", "step_tolerance", "cost_tolerance", "cost_target", "max_iterations", "max_evaluations", "max_jacobians", "max_damping", "max_seconds", "search", "seed")
+    __slots__ = ("method", "damping", "initial_damping", "damping_up", "damping_down", "scaling", "scaling_floor", "min_gain", "acceleration", "acceleration_limit", "bold", "projection", "retry", "differences", "broyden", "broyden_rank", "broyden_refresh", "tolerance", "angle_tolerance", "gradient_tolerance", "step_tolerance", "cost_tolerance", "cost_target", "max_iterations", "max_evaluations", "max_jacobians", "max_damping", "max_seconds", "search", "seed", "check")
     METHOD_FIELD_NUMBER: _ClassVar[int]
     DAMPING_FIELD_NUMBER: _ClassVar[int]
     INITIAL_DAMPING_FIELD_NUMBER: _ClassVar[int]
@@ -36,6 +36,7 @@ class Options(_message.Message):
     MAX_SECONDS_FIELD_NUMBER: _ClassVar[int]
     SEARCH_FIELD_NUMBER: _ClassVar[int]
     SEED_FIELD_NUMBER: _ClassVar[int]
+    CHECK_FIELD_NUMBER: _ClassVar[int]
     method: str
     damping: str
     initial_damping: float
@@ -66,4 +67,5 @@ class Options(_message.Message):
     max_seconds: float
     search: int
     seed: int
-    def __init__(self, method: _Optional[str] = ..., damping: _Optional[str] = ..., initial_damping: _Optional[float] = ..., damping_up: _Optional[float] = ..., damping_down: _Optional[float] = ..., scaling: _Optional[str] = ..., scaling_floor: _Optional[float] = ..., min_gain: _Optional[float] = ..., acceleration: _Optional[bool] = ..., acceleration_limit: _Optional[float] = ..., bold: _Optional[str] = ..., projection: _Optional[bool] = ..., retry: _Optional[bool] = ..., differences: _Optional[bool] = ..., broyden: _Optional[bool] = ..., broyden_rank: _Optional[int] = ..., broyden_refresh: _Optional[int] = ..., tolerance: _Optional[float] = ..., angle_tolerance: _Optional[float] = ..., gradient_tolerance: _Optional[float] = ..., step_tolerance: _Optional[float] = ..., cost_tolerance: _Optional[float] = ..., cost_target: _Optional[float] = ..., max_iterations: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., max_jacobians: _Optional[int] = ..., max_damping: _Optional[float] = ..., max_seconds: _Optional[float] = ..., search: _Optional[int] = ..., seed: _Optional[int] = ...) -> None: ...
+    check: bool
+    def __init__(self, method: _Optional[str] = ..., damping: _Optional[str] = ..., initial_damping: _Optional[float] = ..., damping_up: _Optional[float] = ..., damping_down: _Optional[float] = ..., scaling: _Optional[str] = ..., scaling_floor: _Optional[float] = ..., min_gain: _Optional[float] = ..., acceleration: _Optional[bool] = ..., acceleration_limit: _Optional[float] = ..., bold: _Optional[str] = ..., projection: _Optional[bool] = ..., retry: _Optional[bool] = ..., differences: _Optional[bool] = ..., broyden: _Optional[bool] = ..., broyden_rank: _Optional[int] = ..., broyden_refresh: _Optional[int] = ..., tolerance: _Optional[float] = ..., angle_tolerance: _Optional[float] = ..., gradient_tolerance: _Optional[float] = ..., step_tolerance: _Optional[float] = ..., cost_tolerance: _Optional[float] = ..., cost_target: _Optional[float] = ..., max_iterations: _Optional[int] = ..., max_evaluations: _Optional[int] = ..., max_jacobians: _Optional[int] = ..., max_damping: _Optional[float] = ..., max_seconds: _Optional[float] = ..., search: _Optional[int] = ..., seed: _Optional[int] = ..., check: _Optional[bool] = ...) -> None: ...

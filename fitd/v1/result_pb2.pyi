@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class FitResult(_message.Message):
-    __slots__ = ("params", "names", "covariance", "correlation", "chi2", "dof", "reduced_chi2", "n_points", "r_squared", "aic", "bic", "chi2_probability", "errors_scaled", "converged", "stop_reason", "message", "warnings", "history", "history_names", "n_iterations", "n_evaluations", "n_jacobians", "n_difference_jacobians", "n_broyden_updates", "model", "fixed", "derived", "curves", "squared_correlation", "intervals", "minima", "loss_scale", "downweighted_rows", "omitted_rows", "estimator", "loss")
+    __slots__ = ("params", "names", "covariance", "correlation", "chi2", "dof", "reduced_chi2", "n_points", "r_squared", "aic", "bic", "chi2_probability", "errors_scaled", "converged", "stop_reason", "message", "warnings", "history", "history_names", "n_iterations", "n_evaluations", "n_jacobians", "n_difference_jacobians", "n_broyden_updates", "model", "fixed", "derived", "curves", "squared_correlation", "intervals", "minima", "loss_scale", "downweighted_rows", "omitted_rows", "estimator", "loss", "ok", "notes")
     PARAMS_FIELD_NUMBER: _ClassVar[int]
     NAMES_FIELD_NUMBER: _ClassVar[int]
     COVARIANCE_FIELD_NUMBER: _ClassVar[int]
@@ -45,6 +45,8 @@ class FitResult(_message.Message):
     OMITTED_ROWS_FIELD_NUMBER: _ClassVar[int]
     ESTIMATOR_FIELD_NUMBER: _ClassVar[int]
     LOSS_FIELD_NUMBER: _ClassVar[int]
+    OK_FIELD_NUMBER: _ClassVar[int]
+    NOTES_FIELD_NUMBER: _ClassVar[int]
     params: _containers.RepeatedCompositeFieldContainer[Estimate]
     names: _containers.RepeatedScalarFieldContainer[str]
     covariance: _containers.RepeatedScalarFieldContainer[float]
@@ -81,7 +83,9 @@ class FitResult(_message.Message):
     omitted_rows: _containers.RepeatedScalarFieldContainer[int]
     estimator: str
     loss: str
-    def __init__(self, params: _Optional[_Iterable[_Union[Estimate, _Mapping]]] = ..., names: _Optional[_Iterable[str]] = ..., covariance: _Optional[_Iterable[float]] = ..., correlation: _Optional[_Iterable[float]] = ..., chi2: _Optional[float] = ..., dof: _Optional[int] = ..., reduced_chi2: _Optional[float] = ..., n_points: _Optional[int] = ..., r_squared: _Optional[float] = ..., aic: _Optional[float] = ..., bic: _Optional[float] = ..., chi2_probability: _Optional[float] = ..., errors_scaled: _Optional[bool] = ..., converged: _Optional[bool] = ..., stop_reason: _Optional[str] = ..., message: _Optional[str] = ..., warnings: _Optional[_Iterable[_Union[FitWarning, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Iteration, _Mapping]]] = ..., history_names: _Optional[_Iterable[str]] = ..., n_iterations: _Optional[int] = ..., n_evaluations: _Optional[int] = ..., n_jacobians: _Optional[int] = ..., n_difference_jacobians: _Optional[int] = ..., n_broyden_updates: _Optional[int] = ..., model: _Optional[str] = ..., fixed: _Optional[_Iterable[str]] = ..., derived: _Optional[_Iterable[_Union[Estimate, _Mapping]]] = ..., curves: _Optional[_Iterable[_Union[Curve, _Mapping]]] = ..., squared_correlation: _Optional[float] = ..., intervals: _Optional[_Iterable[_Union[Interval, _Mapping]]] = ..., minima: _Optional[_Iterable[_Union[Minimum, _Mapping]]] = ..., loss_scale: _Optional[float] = ..., downweighted_rows: _Optional[_Iterable[int]] = ..., omitted_rows: _Optional[_Iterable[int]] = ..., estimator: _Optional[str] = ..., loss: _Optional[str] = ...) -> None: ...
+    ok: bool
+    notes: _containers.RepeatedCompositeFieldContainer[FitWarning]
+    def __init__(self, params: _Optional[_Iterable[_Union[Estimate, _Mapping]]] = ..., names: _Optional[_Iterable[str]] = ..., covariance: _Optional[_Iterable[float]] = ..., correlation: _Optional[_Iterable[float]] = ..., chi2: _Optional[float] = ..., dof: _Optional[int] = ..., reduced_chi2: _Optional[float] = ..., n_points: _Optional[int] = ..., r_squared: _Optional[float] = ..., aic: _Optional[float] = ..., bic: _Optional[float] = ..., chi2_probability: _Optional[float] = ..., errors_scaled: _Optional[bool] = ..., converged: _Optional[bool] = ..., stop_reason: _Optional[str] = ..., message: _Optional[str] = ..., warnings: _Optional[_Iterable[_Union[FitWarning, _Mapping]]] = ..., history: _Optional[_Iterable[_Union[Iteration, _Mapping]]] = ..., history_names: _Optional[_Iterable[str]] = ..., n_iterations: _Optional[int] = ..., n_evaluations: _Optional[int] = ..., n_jacobians: _Optional[int] = ..., n_difference_jacobians: _Optional[int] = ..., n_broyden_updates: _Optional[int] = ..., model: _Optional[str] = ..., fixed: _Optional[_Iterable[str]] = ..., derived: _Optional[_Iterable[_Union[Estimate, _Mapping]]] = ..., curves: _Optional[_Iterable[_Union[Curve, _Mapping]]] = ..., squared_correlation: _Optional[float] = ..., intervals: _Optional[_Iterable[_Union[Interval, _Mapping]]] = ..., minima: _Optional[_Iterable[_Union[Minimum, _Mapping]]] = ..., loss_scale: _Optional[float] = ..., downweighted_rows: _Optional[_Iterable[int]] = ..., omitted_rows: _Optional[_Iterable[int]] = ..., estimator: _Optional[str] = ..., loss: _Optional[str] = ..., ok: _Optional[bool] = ..., notes: _Optional[_Iterable[_Union[FitWarning, _Mapping]]] = ...) -> None: ...
 
 class Estimate(_message.Message):
     __slots__ = ("name", "value", "standard_error", "imag", "imag_standard_error")

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
+from enum import IntFlag
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from fitd.values.codes import Doubt, Stop
+from fitd.values.codes import HARMLESS, Doubt, Note, Stop
 from fitd.values.record import FitWarning, correlation_of
 
 _MEANINGS = {
@@ -26,12 +27,24 @@ _MEANINGS = {
     Doubt.SEVERAL_MINIMA: "another minimum fits about as well",
     Doubt.OUT_OF_BOUNDS: "a tied parameter cannot be brought within its bounds",
     Doubt.RESPONSE_UNRESOLVED: "the bins are too wide to give the response's shape",
+    Doubt.NO_SIGNAL: "noise alone could have made the feature: do not use its parameters",
+    Doubt.BETTER_MINIMUM: "the start's feature is kept, but another fits better; fit the row alone for it",
+    Doubt.ERRORS_UNRELIABLE: "the errors are too small on one side; fit the row alone with profile=",
+    Doubt.UNDERSAMPLED: "a feature is narrower than the distance between points; fit the row alone with profile=",
+    Doubt.COARSE_BINS: "the bins are about as wide as the feature, which widens it; give bin_width=",
+    Doubt.CLIPPED: "the data are clipped; give saturation=",
+    Doubt.SQRT_SIGMA: 'sigma = sqrt(y) biases a fit of so few counts; use estimator="poisson"',
+}
+_NOTES = {
+    Note.RESCUED: "the start led to a poorer minimum, and a search found this one",
+    Note.RELABELLED: "of equivalent values, those with the start's signs, order and alias are given",
+    Note.SLIGHT_MISFIT: "the structure in the residuals is slight beside the signal",
 }
 # The fields that have an entry, or a row, for each fit.
 COLUMNS = (
     *("values", "errors", "chi2", "dof", "r_squared", "converged", "stop_codes", "warning_bits"),
     *("parameter_warning_bits", "n_iterations", "n_evaluations", "n_jacobians", "derived_values", "derived_errors"),
-    "covariance",
+    *("covariance", "note_bits"),
 )
 
 
@@ -62,6 +75,16 @@ class BatchRecord:
     n_broyden_updates: int = 0
     estimator: str = "least_squares"
     loss: str = "linear"
+    note_bits: Any = None  # `fitd.values.codes.Note`
+
+    def __post_init__(self) -> None:
+        if self.note_bits is None:
+            self.note_bits = np.zeros(len(self.chi2), np.uint32)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle lacks the later fields."""
+        vars(self).update(state)
+        self.__post_init__()
 
     def _columns(self) -> list[str]:
         return [name for name in COLUMNS if getattr(self, name) is not None]
@@ -132,13 +155,34 @@ class BatchRecord:
         found[doubted] = described[kind_of.ravel()]
         return found
 
+    @cached_property
+    def notes(self) -> np.ndarray:
+        """A tuple of `FitWarning` for each fit."""
+        described = np.empty(1 << len(Note), object)
+        for bits in range(len(described)):
+            described[bits] = tuple(FitWarning(str(code.name).lower(), _NOTES[code]) for code in Note(bits))
+        return described[self.note_bits % len(described)]  # type: ignore[no-any-return]
+
+    @property
+    def ok(self) -> np.ndarray:
+        """Converged, and with no warning that bears on the numbers."""
+        excused = HARMLESS | np.where(self.note_bits & Note.SLIGHT_MISFIT.value, Doubt.RESIDUAL_STRUCTURE.value, 0)
+        return self.converged & (self.warning_bits & ~excused == 0)  # type: ignore[no-any-return]
+
     def warning_counts(self) -> dict[str, int]:
         """How many fits have each warning."""
-        present = Doubt(int(np.bitwise_or.reduce(self.warning_bits)))
-        return {str(code.name).lower(): int(np.count_nonzero(self.warning_bits & int(code))) for code in present}
+        return _counts(Doubt, self.warning_bits)
+
+    def note_counts(self) -> dict[str, int]:
+        return _counts(Note, self.note_bits)
 
     def __repr__(self) -> str:
         return f"<BatchResult of {len(self):,} fits, {np.count_nonzero(self.converged):,} converged>"
+
+
+def _counts(kind: type[IntFlag], bits: np.ndarray) -> dict[str, int]:
+    present = kind(int(np.bitwise_or.reduce(bits)))
+    return {str(code.name).lower(): int(np.count_nonzero(bits & int(code))) for code in present}
 
 
 def empty_record(

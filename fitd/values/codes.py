@@ -44,7 +44,24 @@ class Doubt(IntFlag):
     CHECKPOINT_DAMAGED = auto()
     OUT_OF_BOUNDS = auto()
     RESPONSE_UNRESOLVED = auto()
+    NO_SIGNAL = auto()
+    BETTER_MINIMUM = auto()
+    ERRORS_UNRELIABLE = auto()
+    UNDERSAMPLED = auto()
+    COARSE_BINS = auto()
+    CLIPPED = auto()
+    SQRT_SIGMA = auto()
+
+
+class Note(IntFlag):
+    """A note's code: something that the checks did or judged, and that leaves the numbers good."""
+
+    RESCUED = auto()
+    RELABELLED = auto()
+    SLIGHT_MISFIT = auto()  # then RESIDUAL_STRUCTURE does not bear on the numbers
 
 
 # The doubts that leave a parameter without a value worth the name.
 LOST = int(Doubt.UNDETERMINED | Doubt.NO_EFFECT | Doubt.EVAPORATED)
+# Those that say nothing against the numbers.
+HARMLESS = int(Doubt.ROWS_OMITTED | Doubt.HISTORY_TRUNCATED | Doubt.CHECKPOINT_DAMAGED)

@@ -68,6 +68,7 @@ class Options:
     max_seconds: float | None = _option(float, "Give up after this much solving time.")
     search: int | None = _option(int, "Also fit from this many scattered starts, and keep the best.", most=2**31 - 1)
     seed: int | None = _option(int, "Seed of the search.", most=2**31 - 1)
+    check: bool | None = _option(bool, "Check each fit, and look for a better minimum on suspicion. On unless false.")
 
     def __hash__(self) -> int:
         return (
@@ -75,6 +76,11 @@ class Options:
             if self is DEFAULT_OPTIONS
             else hash(tuple(value for value in vars(self).values() if value is not None) or 0)
         )
+
+    @property
+    def is_default(self) -> bool:
+        """In how a fit is solved; it may or may not be checked."""
+        return self is DEFAULT_OPTIONS or all(value is None or name == "check" for name, value in vars(self).items())
 
     def __post_init__(self) -> None:
         for option in fields(self):

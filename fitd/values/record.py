@@ -8,10 +8,12 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
+from fitd.values.codes import HARMLESS, Doubt
 from fitd.values.request import FitRequest
 
 JACOBIAN_KINDS = ("exact", "difference", "broyden")
 STRATEGIES = ("chosen", "gauss_newton", "geodesic", "rescaled", "cautious", "displaced", "polish", "scanned")
+_HARMLESS = {str(code.name).lower() for code in Doubt(HARMLESS)}
 
 
 class FitWarning(NamedTuple):
@@ -137,7 +139,7 @@ class FitRecord:
     curves: tuple[Curve, ...] = ()  # on request, one for each data set
     squared_correlation: float = np.nan  # of data and fit, lm.m's R_sq; with `opts` or `curve`
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)  # profile likelihood
-    minima: tuple[Minimum, ...] = ()  # of a search, best first
+    minima: tuple[Minimum, ...] = ()  # of a search, or with the warning better_minimum; best first
     loss_scale: float = np.nan
     downweighted_rows: tuple[int, ...] = ()  # by a robust loss, to under half their weight
     omitted_rows: tuple[int, ...] = ()  # for NaN
@@ -145,6 +147,7 @@ class FitRecord:
     loss: str = "linear"
     request: FitRequest | None = None  # at hand for bands and plots; not part of the stored result
     registry: Any = None  # where the request's models are found; likewise
+    notes: tuple[FitWarning, ...] = ()  # what the checks did or judged; codes from `fitd.values.codes.Note`
 
     def __getstate__(self) -> tuple[None, dict[str, Any]]:
         """Results pass between processes, as from a pool; models and registries may not."""
@@ -152,6 +155,23 @@ class FitRecord:
         if self.request is not None and not all(isinstance(data.model, str) for data in self.request.data):
             state["request"] = None
         return None, state
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        """An earlier release's pickle lacks the later fields."""
+        for name, value in ({"notes": ()} | state[1]).items():
+            setattr(self, name, value)
+
+    @property
+    def findings(self) -> tuple[FitWarning, ...]:
+        """The warnings that bear on the numbers."""
+        is_slight = any(note.code == "slight_misfit" for note in self.notes)
+        excused = _HARMLESS | {"residual_structure"} if is_slight else _HARMLESS
+        return tuple(warning for warning in self.warnings if warning.code not in excused)
+
+    @property
+    def ok(self) -> bool:
+        """Converged, and with no warning that bears on the numbers."""
+        return bool(self.converged) and not self.findings
 
     @property
     def reduced_chi2(self) -> float:

@@ -108,6 +108,7 @@ def results_message(result: BatchRecord, first_fit: int) -> batch_pb2.BatchResul
             put_doubles(message, field, column)
         else:
             put_counts(message, field, column)
+    put_counts(message, "ok", result.ok)
     return message
 
 
@@ -118,6 +119,8 @@ def get_results(message: batch_pb2.BatchResults) -> BatchRecord:
     for name, field in _COLUMNS.items():
         if (empty := getattr(result, name)) is not None:
             column = np.array(getattr(message, field), empty.dtype)
+            if name == "note_bits" and not len(column):  # stored before there were notes
+                column = np.zeros(message.fits, empty.dtype)
             setattr(result, name, column.reshape(message.fits, *empty.shape[1:]))
     return result
 

@@ -34,12 +34,15 @@ def result_message(result: FitRecord) -> result_pb2.FitResult:
     plain: dict[str, Any] = {name: getattr(result, name) for name in _SCALARS + _TUPLES}
     plain |= {name: bool(getattr(result, name)) for name in _FLAGS}
     message = result_pb2.FitResult(reduced_chi2=result.reduced_chi2, history_names=result.history.names, **plain)
+    message.ok = result.ok
     _put_estimates(message.params, result.params, result.stderr)
     _put_estimates(message.derived, result.derived, result.derived_stderr)
     put_doubles(message, "covariance", result.covariance)
     put_doubles(message, "correlation", result.correlation)
     for warning in result.warnings:
         message.warnings.add(**warning._asdict())
+    for note in result.notes:
+        message.notes.add(**note._asdict())
     _put_history(message.history, result.history)
     for curve in result.curves:
         sent = message.curves.add(level=curve.level, factor=curve.factor)
@@ -60,7 +63,8 @@ def get_result(message: result_pb2.FitResult) -> FitRecord:
     plain["derived"], plain["derived_stderr"] = _get_estimates(message.derived)
     return FitRecord(
         covariance=get_doubles(message.covariance).reshape(len(message.names), len(message.names)),
-        warnings=tuple(FitWarning(item.code, item.message, tuple(item.parameters)) for item in message.warnings),
+        warnings=_get_warnings(message.warnings),
+        notes=_get_warnings(message.notes),
         history=_get_history(message.history, tuple(message.history_names)),
         curves=tuple(_get_curve(curve) for curve in message.curves),
         intervals={item.name: (item.low, item.high) for item in message.intervals},
@@ -104,6 +108,10 @@ def _get_history(steps: Iterable[result_pb2.Iteration], names: tuple[str, ...]) 
         for step in steps
     ]
     return History(names, np.array(rows, np.float64).reshape(len(rows), len(HISTORY_COLUMNS) + len(names)))
+
+
+def _get_warnings(messages: Iterable[result_pb2.FitWarning]) -> tuple[FitWarning, ...]:
+    return tuple(FitWarning(item.code, item.message, tuple(item.parameters)) for item in messages)
 
 
 def _get_curve(curve: result_pb2.Curve) -> Curve:

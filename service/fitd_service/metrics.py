@@ -14,7 +14,7 @@ from fitd.jobs.counters import BUCKETS, COUNTERS, HISTOGRAMS, Counters, Total
 from fitd.jobs.queue import Queue
 from fitd.jobs.states import UNFINISHED, State
 from fitd.jobs.tasks import Tasks
-from fitd.values.codes import Doubt
+from fitd.values.codes import Doubt, Note
 from fitd.values.record import JACOBIAN_KINDS
 from fitd.wire.errors import ServiceUnavailable
 from fitd_service.places import Places
@@ -65,6 +65,8 @@ def _expected(name: str, totals: list[Total]) -> list[dict[str, str]]:
     values = {
         "fitd_jobs_total": {"model": models, "outcome": [state.value for state in State if state not in UNFINISHED]},
         "fitd_fits_total": {"model": models, "outcome": ["converged", "not_converged"]},
+        "fitd_verdicts_total": {"model": models, "verdict": ["ok", "not_ok"]},
+        "fitd_notes_total": {"code": [code.lower() for code in Note.__members__]},
         "fitd_warnings_total": {"code": [code.lower() for code in Doubt.__members__]},
         "fitd_jacobians_total": {"kind": list(JACOBIAN_KINDS)},
     }.get(name, {})

@@ -19,6 +19,7 @@ _GAUGES = "version", "workers", "queued", "running", "oldest_queued_seconds", "b
 _BY_LABEL = (
     ("Fits by model", "fitd_fits_total", "model"),
     ("Fits by outcome", "fitd_fits_total", "outcome"),
+    ("Fits by verdict", "fitd_verdicts_total", "verdict"),
     ("Jobs by outcome", "fitd_jobs_total", "outcome"),
     ("Warnings", "fitd_warnings_total", "code"),
 )

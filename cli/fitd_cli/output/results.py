@@ -108,9 +108,9 @@ class Output:
         """One of several fits has no result."""
         self._is_list = True
         if self._form == "json":
-            self._entries.append(about | {"converged": False, "error": message})
+            self._entries.append(about | {"converged": False, "ok": False, "error": message})
         elif self._form == "csv":
-            self._entries.append(cells | {"converged": False, "error": message})
+            self._entries.append(cells | {"converged": False, "ok": False, "error": message})
 
     def draw(self, subject: Any, path: Path, is_batch: bool, **keywords: Any) -> None:
         """`subject` is a result or a job. A picture that fails does not take the numbers with it."""

@@ -14,7 +14,7 @@ from fitd.result import BatchResult, FitResult
 # A sheet is a list of blocks of rows. A block has a list for each of its columns, or one value for all its rows.
 Block = dict[str, Any]
 _STATISTICS = ("converged", "stop_reason", "chi2", "dof", "reduced_chi2", "r_squared")
-_OWN = {*_STATISTICS, "file", "job", "y", "line", "image", "pixel", "warnings", "error"}
+_OWN = {*_STATISTICS, "file", "job", "y", "line", "image", "pixel", "warnings", "error", "ok", "notes"}
 
 
 def block_of(result: FitResult | BatchResult) -> Block:
@@ -30,8 +30,13 @@ def block_of(result: FitResult | BatchResult) -> Block:
             if part in intervals:
                 block[f"{part}_low"], block[f"{part}_high"] = intervals[part]
     block |= {name: getattr(result, name) for name in _STATISTICS}
-    each = result.warnings if isinstance(result, BatchResult) else [result.warnings]
-    return block | {"warnings": [" ".join(warning.code for warning in warnings) for warnings in each]}
+
+    def codes(remarks: Any) -> list[str]:
+        return [
+            " ".join(each.code for each in own) for own in (remarks if isinstance(result, BatchResult) else [remarks])
+        ]
+
+    return block | {"warnings": codes(result.warnings), "ok": result.ok, "notes": codes(result.notes)}
 
 
 def _cell(value: Any) -> Any:

@@ -12,12 +12,13 @@ from matplotlib.figure import Figure
 
 from fitd.display.plots.canvas import ALERT, DATA, UNUSED, check_path, colour_bar, label, page, save
 from fitd.display.plots.scales import FEW, bulk, dots, histogram
+from fitd.display.report import headline
 from fitd.errors import InvalidRequest
 from fitd.values.batch_record import BatchRecord
 from fitd.values.codes import LOST, Doubt
 
 _MOST_QUANTITIES = 11
-_OUTCOMES = {"no warning": DATA, "with a warning": "#f0b323", "not converged": ALERT, "not fitted": "0.2"}
+_OUTCOMES = {"ok": DATA, "with a warning": "#f0b323", "not converged": ALERT, "not fitted": "0.2"}
 
 
 def plot_batch(batch: BatchRecord, path: Any, shape: Any) -> Figure:
@@ -35,8 +36,7 @@ def plot_batch(batch: BatchRecord, path: Any, shape: Any) -> Figure:
     shown = [*quantities[:_MOST_QUANTITIES], ("χ²/dof", np.where(batch.converged, batch.reduced_chi2, np.nan), None)]
     rows = math.ceil(len(shown) / 4)
     columns = math.ceil(len(shown) / rows)
-    title = f"{len(batch):,} fits, of which {np.count_nonzero(batch.converged):,} converged"
-    figure, (*strips, last) = page(title, [4.0 if shape else 3.5] * rows + [2.4], notes)
+    figure, (*strips, last) = page(headline(batch), [4.0 if shape else 3.5] * rows + [2.4], notes)
     cells = [cell for strip in strips for cell in strip.subfigures(1, columns, squeeze=False)[0]]
     with np.errstate(all="ignore"):
         for cell, quantity in zip(cells, shown, strict=False):
@@ -107,7 +107,7 @@ def _quantity(cell: Any, name: str, values: np.ndarray, errors: np.ndarray | Non
 
 def _outcomes(strip: Any, batch: BatchRecord, shape: Any) -> None:
     not_fitted = ~batch.converged & (batch.warning_bits & int(Doubt.NOT_FITTED) != 0)
-    outcome = np.select([not_fitted, ~batch.converged, batch.warning_bits != 0], [3, 2, 1], 0)
+    outcome = np.select([not_fitted, ~batch.converged, ~batch.ok], [3, 2, 1], 0)
     counts = dict(zip(_OUTCOMES, np.bincount(outcome, minlength=4).tolist(), strict=True))
     left, middle, right = strip.subplots(1, 3)
     if shape:

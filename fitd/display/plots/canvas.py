@@ -37,16 +37,20 @@ def printable(text: object, most: int = 90) -> str:
     return line if len(line) <= most else f"{line[: most - most // 3 - 1]}…{line[-(most // 3) :]}"
 
 
-def page(title: str, heights: Sequence[float], notes: Sequence[Note]) -> tuple[Figure, list[Any]]:
-    """A figure with a strip of each height, in inches, between its title and its notes."""
+def page(title: str, heights: Sequence[float], notes: Sequence[Note], lead: str = "") -> tuple[Figure, list[Any]]:
+    """A figure with a strip of each height, in inches, between its title and its notes. `lead` stands above all."""
     if len(notes) > _MOST_NOTES:
         notes = [*notes[: _MOST_NOTES - 1], (f"And {len(notes) - _MOST_NOTES + 1} more; print the result.", True)]
     lines = [(line, warns) for text, warns in notes for line in textwrap.wrap(printable(text, 400), 150)]
-    strips = [0.4, *heights, _LINE_HEIGHT * len(lines) + 0.08]
+    strips = [0.7 if lead else 0.4, *heights, _LINE_HEIGHT * len(lines) + 0.08]
     figure = Picture(figsize=(WIDTH, sum(strips)), dpi=110, layout="constrained")
     grid = figure.add_gridspec(len(strips), 1, height_ratios=strips, hspace=0)
     head, *body, foot = (figure.add_subfigure(cell) for cell in grid)  # type: ignore[attr-defined]
-    head.text(0.5, 0.45, printable(title, 100), ha="center", va="center", size=12, **LITERAL)
+    if lead:
+        head.text(
+            0.5, 0.7, printable(lead, 100), ha="center", va="center", size=13, color=ALERT, weight="bold", **LITERAL
+        )
+    head.text(0.5, 0.25 if lead else 0.45, printable(title, 100), ha="center", va="center", size=12, **LITERAL)
     for number, (line, warns) in enumerate(lines):
         height = 1 - number * _LINE_HEIGHT / strips[-1]
         foot.text(0.01, height, line, va="top", size=9, color=ALERT if warns else "0.3", **LITERAL)

@@ -14,7 +14,7 @@ from fitd.display.plots import convergence, curves, fields, surface
 from fitd.display.plots.canvas import DATA, FIT, LITERAL, Note, check_path, label, legend, page, printable, save
 from fitd.display.plots.scales import histogram
 from fitd.display.plots.scene import Scene, Series
-from fitd.display.report import estimates
+from fitd.display.report import estimates, remarks_on, verdict
 from fitd.errors import InvalidRequest
 from fitd.values.record import FitRecord
 
@@ -39,7 +39,7 @@ def _figure(scene: Scene, pair: tuple[str, str] | None, xlabel: str | None, ylab
         notes.append(("The χ² surface is not drawn, as it needs the data and the model.", True))
         pair = None
     title = result.model if count < 2 else f"Global fit of {count:,} data sets"
-    figure, (top, bottom) = page(title + " (not converged)" * (not result.converged), [_height(scene), 2.6], notes)
+    figure, (top, bottom) = page(title, [_height(scene), 2.6], notes, "" if result.ok else f"Not ok: {verdict(result)}")
     main, side = top.subfigures(1, 2, width_ratios=[2.7, 1]) if count else (None, top)
     if count == 1:
         _single(main, scene, xlabel, ylabel)
@@ -59,7 +59,8 @@ def _figure(scene: Scene, pair: tuple[str, str] | None, xlabel: str | None, ylab
 def _notes(scene: Scene) -> list[Note]:
     result = scene.result
     notes = [] if result.converged else [(f"{result.message}.", True)]
-    notes += scene.notes + [(f"Warning ({each.code}): {each.message}.", True) for each in result.warnings]
+    findings, others = remarks_on(result)
+    notes += [(line, True) for line in findings] + scene.notes + [(line, False) for line in others]
     if left_out := sum(int((~series.used).sum()) for series in scene.series):
         notes.append((f"Rows not fitted: {left_out:,} of {sum(len(each.used) for each in scene.series):,}.", False))
     if len(scene.series) > _MOST_PANELS:

@@ -2,27 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fitd.fitting.check.audit import check_jacobians
 from fitd.fitting.check.goodness import TOO_LARGE, TOO_SMALL, chi2_probability, follows_chi2, r_squared_by_part
+from fitd.fitting.check.misfit import SLIGHT, misfit_of
+from fitd.fitting.check.sampling import bias_of_root_sigma, narrow_features
 from fitd.fitting.estimates import Estimates, estimates_of
+from fitd.fitting.explore.trials import Trials
 from fitd.fitting.plan import Plan
 from fitd.fitting.residuals.assembly import prior_data
 from fitd.fitting.residuals.scatter import padded_with, point_counts, weighted_data
 from fitd.fitting.residuals.stages import median_sizes, row_squares
+from fitd.fitting.review import Review
+from fitd.fitting.review.suspicion import anywhere, columns_of, numbers_of
 from fitd.fitting.runs.runner import Runner
 from fitd.fitting.solve import Solved
 from fitd.fitting.solve.errors import prior_squares
 from fitd.fitting.solve.robust import final_scale, scales_of
 from fitd.fitting.solve.search import rivals
 from fitd.solver.solutions import Solutions
-from fitd.values.codes import Doubt
+from fitd.solver.structs import Sign
+from fitd.values.codes import Doubt, Note
 
 RESOLVING_BINS = 4  # across a response at half its height; with fewer, a spline misses its shape
+_CLIPPED, _STRUCTURED, _STRUCTURE = int(Sign.CLIPPED), int(Sign.STRUCTURED), int(Doubt.RESIDUAL_STRUCTURE)
 
 
 @dataclass(slots=True)
@@ -37,6 +44,11 @@ class Checked:
     tie_doubts: Any = None  # by fit and tie
     probability: Any = None
     rival: Any = None  # how much higher another minimum's χ² is
+    concerns: dict[Doubt, Any] = field(default_factory=dict)  # further findings, by fit and free parameter
+    notes: dict[Note, Any] = field(default_factory=dict)
+    review: Any = None
+    misfit: Any = None  # of the fits whose residuals have structure
+    bias: Any = None  # from σ = √y, in errors
 
 
 def _hides_its_noise(runner: Runner, found: Solutions) -> np.ndarray:
@@ -67,7 +79,29 @@ def _check_ties(plan: Plan, checked: Checked, values: np.ndarray, held: Any) -> 
         checked.findings[doubt] = (checked.tie_doubts == doubt).any(axis=1)
 
 
-def check(solved: Solved, with_covariance: bool) -> Checked:
+def _check_data(trials: Trials, checked: Checked) -> None:
+    plan, found = trials.plan, checked.found
+    fit = numbers_of(found) if len(found) == 1 else columns_of(found)
+    checked.concerns |= narrow_features(plan, trials.anatomy, fit, trials.axes, found)
+    if anywhere(is_clipped := fit.signs & _CLIPPED != 0):
+        checked.findings[Doubt.CLIPPED] = np.ravel(is_clipped)
+    if anywhere((bias := bias_of_root_sigma(plan)) > 1):
+        checked.findings[Doubt.SQRT_SIGMA], checked.bias = bias > 1, bias
+    if not plan.rows[0].has_y or not anywhere(
+        has_structure := (fit.signs & _STRUCTURED | fit.doubts & _STRUCTURE) != 0
+    ):
+        return
+    fits = np.flatnonzero(has_structure)
+    checked.found = found = found.taken(np.arange(len(found)))
+    found.doubts[fits] = found.doubts[fits].astype(int) | _STRUCTURE
+    if not plan.has_functions or trials.affords(fits).all():
+        checked.misfit, is_slight = misfit_of(trials.main, found, fits), np.zeros(len(found), bool)
+        is_slight[fits] = checked.misfit.share < SLIGHT
+        checked.notes[Note.SLIGHT_MISFIT] = is_slight & ~checked.findings.get(Doubt.RESIDUAL_STRUCTURE, np.False_)
+
+
+def check(solved: Solved, with_covariance: bool, trials: Trials | None, reviewed: Review | None) -> Checked:
+    """Without `trials`, the request has asked for no more than the solver's own doubts and those of its statistics."""
     runner, found = solved.runners[0], solved.found
     plan, parameters = runner.problem.plan, runner.problem.plan.parameters
     estimates, first = estimates_of(parameters, found, solved.held, with_covariance), plan.rows[0]
@@ -97,4 +131,8 @@ def check(solved: Solved, with_covariance: bool) -> Checked:
         findings[Doubt.SEVERAL_MINIMA] = checked.rival < np.inf
     if plan.request.loss != "linear" and final_scale(plan) is None:
         findings[Doubt.RESIDUAL_STRUCTURE] = _hides_its_noise(runner, found)
+    if reviewed:
+        checked.review, checked.concerns, checked.notes = reviewed, reviewed.concerns, reviewed.notes
+    if trials:
+        _check_data(trials, checked)
     return checked

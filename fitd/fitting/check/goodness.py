@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import Any
 
 import numpy as np
 
+from fitd.fitting.estimates import special
 from fitd.fitting.plan import Plan
 from fitd.fitting.residuals.operands import weighted
 from fitd.fitting.residuals.scatter import padded_with, point_counts, weighted_data
@@ -17,14 +17,6 @@ from fitd.solver.solutions import Solutions
 
 # χ² is implausible outside these probabilities. A low one misleads less, so its threshold is the stricter.
 TOO_LARGE, TOO_SMALL = 1e-3, 1 - 1e-6
-
-
-@functools.cache
-def special() -> Any:
-    """SciPy's special functions, which take a while to load."""
-    import scipy.special
-
-    return scipy.special
 
 
 def follows_chi2(plan: Plan) -> bool:

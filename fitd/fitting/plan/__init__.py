@@ -37,6 +37,8 @@ class Plan:
     absolute_sigma: bool
     gavin: dict[str, float] | None
     wants_matrices: bool = False  # a batch's covariances; a single fit always has them
+    is_chained: bool = False  # a fit's first run starts where the last converged one ended
+    may_trace: bool = True  # not a row of a batch, which has had its chance
     side_calls: list[int] = field(default_factory=lambda: [0])  # of Python models, outside the solver; copies share it
 
     @property
@@ -68,8 +70,32 @@ class Plan:
         return "poisson" if self.request.estimator == "poisson" else self.request.loss
 
     @property
+    def has_loss(self) -> bool:
+        return self.cost_kind != "linear"
+
+    @property
     def needs_guess(self) -> bool:
         return not self.parameters.guessed.isdisjoint(self.values.unstarted)
+
+    @property
+    def needs_search(self) -> bool:
+        """Whether a nonlinear parameter has neither a start nor a guess."""
+        guessed, linear = self.parameters.guessed, self.parameters.linear
+        return any([name not in guessed and name not in linear for name in self.values.unstarted])
+
+    @property
+    def is_checked(self) -> bool:
+        return self.request.options.check is not False
+
+    @property
+    def is_as_published(self) -> bool:
+        """A paper's method runs and nothing more: the checks may warn, but not call the model."""
+        return bool(self.gavin) or self.request.options.method not in (None, "auto")
+
+    @property
+    def may_look_again(self) -> bool:
+        options = self.request.options
+        return options.check is not False and options.retry is not False and not self.is_as_published
 
     @property
     def verbosity(self) -> int:
@@ -143,7 +169,7 @@ def check_choices(request: FitRequest, limits: Limits) -> None:
         raise InvalidRequest(f"level is a probability between 0 and 1, such as 0.95, not {request.level:g}", "level")
     options = request.options
     if options is not DEFAULT_OPTIONS:
-        if request.opts is not None and options != DEFAULT_OPTIONS:
+        if request.opts is not None and not options.is_default:
             raise InvalidRequest("opts selects Gavin's method as a whole; it cannot be combined with options", "opts")
         limits.check("max_iterations", options.max_iterations or 0, "iterations", "options.max_iterations")
         limits.check("max_search", options.search or 0, "starts", "options.search")

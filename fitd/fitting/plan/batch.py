@@ -100,7 +100,7 @@ class BatchPlan:
         request = dataclasses.replace(template.request, start=start, lower=lower, upper=upper)
         fitted = make_rows(layout, request.data[0], template.bindings[0], request, faults)
         plan = plan_of(request, template.registry, template.limits, template.bindings, (fitted,), faults)
-        plan.absolute_sigma = template.absolute_sigma
+        plan.absolute_sigma, plan.may_trace = template.absolute_sigma, False
         plan.wants_matrices = bool(self.request.covariance or plan.parameters.tied or plan.parameters.derived)
         return plan
 

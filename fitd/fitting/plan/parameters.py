@@ -19,6 +19,8 @@ from fitd.formulas.parser import parse
 from fitd.values.limits import Limits
 from fitd.values.request import FitRequest, PerParameter
 
+MOST_DISSECTED = 200  # free parameters of a model that is taken apart; the work grows as their square
+
 
 def parts_of(name: str) -> tuple[str, str]:
     return f"{name}.real", f"{name}.imag"
@@ -66,6 +68,14 @@ class Parameters:
         """The parameters that a registered model can guess."""
         parts = [part for binding in self.bindings for part in binding.parts if part.model.guess]
         return frozenset(name for part in parts for name in part.names.values())
+
+    @functools.cached_property
+    def sought(self) -> frozenset[str]:
+        """Those that a search can start: the free ones, where all models are formulas of some variable."""
+        is_open = all(
+            binding.variables and not binding.functions and not binding.is_traced for binding in self.bindings
+        )
+        return frozenset(self.free if is_open and len(self.free) <= MOST_DISSECTED else ())
 
     @functools.cached_property
     def linear(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""A batch's plan with formulas in place of its Python functions, where tracing gives them."""
+"""A plan with formulas in place of its Python functions, where tracing gives them."""
 
 from __future__ import annotations
 
@@ -39,23 +39,36 @@ def _traced_part(plan: Plan, part: Part, constants: dict[str, np.ndarray]) -> Ex
     return trace(part.model.function, lambda copy: caller(copy, part.arguments, part.model.function)(arguments))
 
 
+def _with_formulas(plan: Plan, is_template: bool) -> Plan:
+    constants, (binding,), (data,) = dict[str, np.ndarray](), plan.bindings, plan.request.data
+    formulas = {part.symbol: _traced_part(plan, part, constants) for part in binding.functions}
+    if data.response is not None:  # all that a function gives is convolved, its constant terms too
+        formulas = {name: _varying(expr, binding.variables[0]) for name, expr in formulas.items()}
+    binding = dataclasses.replace(binding, expr=substitute(binding.expr, formulas), is_traced=True)
+    data = dataclasses.replace(data, constants=data.constants | constants)
+    request = dataclasses.replace(plan.request, data=(data,))
+    layout = lay_out(data, binding, request, plan.limits, None)
+    ranged = dataclasses.replace(data, include=(), exclude=()) if is_template else data
+    rows = make_rows(layout, ranged, binding, request, REFUSE)
+    return plan_of(request, plan.registry, plan.limits, (binding,), (rows,), REFUSE)
+
+
 def traced(plan: BatchPlan) -> BatchPlan | None:
-    template, constants = plan.template, dict[str, np.ndarray]()
-    (binding,), (data,) = template.bindings, template.request.data
     try:
-        formulas = {part.symbol: _traced_part(template, part, constants) for part in binding.functions}
-        if data.response is not None:  # all that a function gives is convolved, its constant terms too
-            formulas = {name: _varying(expr, binding.variables[0]) for name, expr in formulas.items()}
-        binding = dataclasses.replace(binding, expr=substitute(binding.expr, formulas), is_traced=True)
-        data = dataclasses.replace(data, constants=data.constants | constants)
-        request = dataclasses.replace(template.request, data=(data,))
-        layout = lay_out(data, binding, request, template.limits, None)
-        rows = make_rows(layout, dataclasses.replace(data, include=(), exclude=()), binding, request, REFUSE)
-        new = plan_of(request, template.registry, template.limits, (binding,), (rows,), REFUSE)
+        return dataclasses.replace(plan, template=_with_formulas(plan.template, is_template=True))
     except (Untraceable, FitdError) as error:
         log.info("the model is not traced into a formula, for %.200r, so it is called", str(error))
         return None
-    return dataclasses.replace(plan, template=new)
+
+
+def traced_plan(plan: Plan) -> Plan | None:
+    """Of a single fit. The checks read the formula and search on it; the answer is still the function's."""
+    if len(plan.rows) > 1 or not plan.rows[0].has_y or not plan.may_trace:
+        return None
+    try:
+        return _with_formulas(plan, is_template=False)
+    except (Untraceable, FitdError):
+        return None
 
 
 def _varying(expr: Expr, variable: str) -> Expr:

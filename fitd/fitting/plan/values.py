@@ -30,6 +30,12 @@ class Values:
     dp: list[float] | None
     priors: list[tuple[str, float, float]]  # component, mean, standard deviation
     profile: tuple[str, ...]
+    before_chain: np.ndarray | None = None  # the start, where a predecessor's result has taken its place
+
+    @property
+    def asked(self) -> np.ndarray:
+        """The start as the request gives it."""
+        return self.start if self.before_chain is None else self.before_chain
 
 
 def table_of(columns: list[Any]) -> np.ndarray:
@@ -87,14 +93,14 @@ def _start(
             value = np.clip(parameters.defaults[name], low, high)
         else:
             value = math.nan
-            if name not in parameters.guessed and name not in parameters.linear:
+            if name not in parameters.guessed and name not in parameters.linear and name not in parameters.sought:
                 missing.append(name)
         start.append(value)
     if missing:
         hint = "" if request.data[0].x is not None or "x" not in missing else "; if x is the variable, pass its values"
         listed = name_all([*missing[:12], *["more"] * (len(missing) > 12)])
         raise InvalidRequest(
-            f"start: give a value for {listed}; only a formula's linear parameters need none{hint}", "start"
+            f"start: give a value for {listed}; only the free parameters of a formula in x need none{hint}", "start"
         )
     return start
 

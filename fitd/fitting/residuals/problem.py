@@ -68,7 +68,8 @@ class Problem:
         if self._tail and not holds:
             self.put_tail(*prior_data(plan))
         self.put_bounds(plan.values.lower, plan.values.upper)
-        workspace.problem.absolute_sigma = plan.absolute_sigma
+        problem = workspace.problem
+        problem.absolute_sigma, problem.is_checked, problem.has_second_look = plan.absolute_sigma, False, False
         self._declare_linear(linear)
         workspace.dp.fill(math.nan)
         if plan.values.dp:

@@ -19,9 +19,13 @@ def fill_in(out: BatchRecord, rows: Any, solved: Solved, checked: Checked) -> tu
     values, errors, covariance = checked.estimates
     is_fitted = ~found.have(Doubt.NOT_FITTED)
     bits = found.doubts.astype(np.uint32)
-    if bits.any() or checked.tie_doubts is not None:
+    if bits.any() or checked.tie_doubts is not None or checked.concerns:
         own_bits = np.zeros((len(found), n_names), np.uint32)
-        own_bits[:, [names.index(name) for name in plan.parameters.free]] = found.parameter_doubts
+        of_free = found.parameter_doubts.astype(np.uint32)
+        for doubt, concerned in checked.concerns.items():
+            of_free[concerned & is_fitted[:, None]] |= np.uint32(doubt)
+            bits[concerned.any(axis=1) & is_fitted] |= np.uint32(doubt)
+        own_bits[:, [names.index(name) for name in plan.parameters.free]] = of_free
         values = np.where(is_fitted[:, None], values, np.nan)
         if checked.tie_doubts is not None:
             own_bits[:, [names.index(name) for name in plan.parameters.tied]] = checked.tie_doubts * is_fitted[:, None]
@@ -35,6 +39,7 @@ def fill_in(out: BatchRecord, rows: Any, solved: Solved, checked: Checked) -> tu
     out.chi2[rows], out.r_squared[rows] = np.where(is_fitted, checked.chi2, np.nan), checked.r_squared
     out.dof[rows], out.converged[rows], out.stop_codes[rows] = found.dof, found.converged, found.stop
     out.warning_bits[rows] = bits
+    out.note_bits[rows] = sum(int(note) * holds for note, holds in checked.notes.items())
     iterations, evaluations, jacobians, differences, updates = solved.counts.T
     out.n_iterations[rows], out.n_jacobians[rows] = iterations, jacobians
     out.n_evaluations[rows] = evaluations + plan.side_calls[0]

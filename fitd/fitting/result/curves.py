@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fitd.fitting.check.goodness import special
+from fitd.fitting.estimates import special
 from fitd.fitting.plan import Plan
 from fitd.fitting.plan.layout import curve_inputs
 from fitd.fitting.plan.rows import Rows

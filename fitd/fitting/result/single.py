@@ -10,6 +10,7 @@ import numpy as np
 from fitd.fitting.check import Checked
 from fitd.fitting.plan import Plan
 from fitd.fitting.result.curves import curves_of, squared_correlation
+from fitd.fitting.result.findings import findings_of, notes_of
 from fitd.fitting.result.profile import profile_intervals
 from fitd.fitting.result.wording import stop_message, warning, warnings_of
 from fitd.fitting.runs.runner import Runner, shortened
@@ -19,7 +20,7 @@ from fitd.fitting.solve.search import distinct_minima
 from fitd.solver.solutions import Solutions
 from fitd.solver.workspace import HISTORY_WIDTH
 from fitd.values.codes import Doubt, Stop
-from fitd.values.record import HISTORY_COLUMNS, FitRecord, FitWarning, History
+from fitd.values.record import HISTORY_COLUMNS, FitRecord, FitWarning, History, Minimum
 
 STOP_NAMES = {int(stop): stop.name.lower() for stop in Stop}
 _ITERATION, _CALLS, _ATTEMPT = (HISTORY_COLUMNS.index(name) for name in ("iteration", "n_evaluations", "attempt"))
@@ -125,6 +126,14 @@ def fit_record(solved: Solved, checked: Checked, notes: list[FitWarning]) -> Fit
         )
     warnings = warnings_of(plan, verdict, checked, omitted) + notes
     fields = _extras(solved, warnings)
+    if checked.concerns or checked.findings or checked.notes:
+        warnings = findings_of(plan, checked) + warnings
+        fields["notes"] = notes_of(plan, checked)
+    if Doubt.BETTER_MINIMUM in checked.concerns:
+        fields["minima"] = tuple(
+            Minimum(each.cost.item(), dict(zip(plan.parameters.vector, each.p[0].tolist(), strict=False)), 1)
+            for each in (checked.review.other, checked.found)
+        )
     runs = [run for runner in solved.runners for run in runner.done]
     history, chi2 = _history(plan, checked.found, runs), checked.chi2.item()
     n_kept = (

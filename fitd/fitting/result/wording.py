@@ -11,7 +11,7 @@ from fitd.fitting.check import RESOLVING_BINS, Checked
 from fitd.fitting.check.goodness import TOO_LARGE
 from fitd.fitting.plan import Plan
 from fitd.solver.solutions import Verdict
-from fitd.values.codes import Doubt, Stop
+from fitd.values.codes import Doubt, Note, Stop
 from fitd.values.record import FitWarning
 
 _STOPS: dict[int, str] = {
@@ -38,10 +38,18 @@ _OF_PARAMETERS = {
     Doubt.NO_EFFECT: "changing {names} has no effect on the model here: check the start and the range of x",
     Doubt.EVAPORATED: "{names} ran off towards infinity: give a better start or bounds, or simplify the model",
 }
+_STRUCTURE = (
+    "neighbouring residuals are correlated, so the model lacks something, or the noise is not independent; "
+    "the errors are then too small"
+)
 
 
-def warning(code: Doubt, message: str, parameters: tuple[str, ...] = ()) -> FitWarning:
+def warning(code: Doubt | Note, message: str, parameters: tuple[str, ...] = ()) -> FitWarning:
     return FitWarning(str(code.name).lower(), message, parameters)
+
+
+def listed(names: tuple[str, ...]) -> str:
+    return name_all([*names[:12], *["more"] * (len(names) > 12)])
 
 
 def _reason(verdict: Verdict, gavin: bool) -> str:
@@ -68,8 +76,9 @@ def _of_solver(plan: Plan, verdict: Verdict, checked: Checked) -> list[FitWarnin
     for code, text in _OF_PARAMETERS.items():
         names = tuple(name for name in plan.parameters.names if own.get(name) == code)
         if names and code in doubts:
-            listed = name_all([*names[:12], *["more"] * (len(names) > 12)])
-            found.append(warning(code, text.format(names=listed, it="it" if len(names) == 1 else "them"), names))
+            if code == Doubt.UNDETERMINED and len(names) == 1:
+                text = "the data do not determine {names}, as the others make up for it: fix it, or simplify the model"
+            found.append(warning(code, text.format(names=listed(names), it="it" if len(names) == 1 else "them"), names))
     if Doubt.ON_BOUND in doubts and Doubt.ON_BOUND not in own.values():
         message = "the fitted rate of counts touches 0, its least value; the errors take it as fixed there"
         found.append(warning(Doubt.ON_BOUND, message))
@@ -93,8 +102,11 @@ def _of_solver(plan: Plan, verdict: Verdict, checked: Checked) -> list[FitWarnin
         reason = _reason(verdict, bool(plan.gavin))
         found.append(warning(Doubt.STOPPED_SHORT, f"the fit stopped short of a minimum, as {reason}{distance}"))
     if Doubt.RESIDUAL_STRUCTURE in doubts:
-        message = "neighbouring residuals are correlated: the model misses something, or the noise is not independent; "
-        message += "the errors are then too small"
+        message = _STRUCTURE
+        if checked.misfit is not None:
+            share, noises = (each.item() for each in checked.misfit)
+            message = f"the model misses the data by up to {100 * share:.2g} % of their range"
+            message += f", on average {noises:.2g} times the noise" * (noises < 1e4) + ": " + _STRUCTURE
         if checked.r_squared[0] < 0:
             message = "a constant would fit the data better than the model does here: check the model and the start"
         found.append(warning(Doubt.RESIDUAL_STRUCTURE, message))

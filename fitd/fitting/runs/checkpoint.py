@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from fitd.solver.solutions import Solutions
+from fitd.solver.structs import SUMMARY_WIDTH
 
 _FIELDS = "table", "history"
 _MAGIC = b"fitd checkpoint 1\n"
@@ -43,7 +44,7 @@ def unpack(data: bytes) -> dict[str, np.ndarray]:
 
 def pack_solutions(runs: list[Solutions]) -> dict[str, np.ndarray]:
     """A single fit's finished runs, field by field, so that a search's thousands make few arrays."""
-    arrays = {}
+    arrays = {"runs.summary_width": np.array(SUMMARY_WIDTH)}
     for name in _FIELDS if runs else ():
         parts = [np.zeros((0, 0)) if getattr(run, name) is None else getattr(run, name) for run in runs]
         arrays[f"runs.{name}"] = np.concatenate([part.ravel() for part in parts])

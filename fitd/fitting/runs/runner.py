@@ -16,7 +16,7 @@ import numpy as np
 
 from fitd.fitting.residuals.problem import Problem
 from fitd.fitting.runs import checkpoint as checkpoints
-from fitd.fitting.runs.upgrade import upgraded
+from fitd.fitting.runs.upgrade import add_signs, upgraded
 from fitd.solver.presets import Ladder
 from fitd.solver.solutions import Solutions
 from fitd.solver.structs import Phase
@@ -82,6 +82,8 @@ class Runner:
         if state or saved["n_values"] != workspace.shape.n_values:
             workspace.check(state)
         done = checkpoints.unpack_solutions(saved, plan.n_parameters, workspace.shape.n_values)
+        if "runs.table" in saved and "runs.summary_width" not in saved:
+            add_signs(done)
         if "n_values" not in saved:
             done, state = upgraded(saved, state, plan, workspace.shape.n_values)
         self.done, self._saved = done, state or None
@@ -101,14 +103,16 @@ class Runner:
             found.p[:, size:] = starts[:, size:]  # the constants, which 0.1.0 did not save
         else:
             found = self._run(ladder, starts, chosen, brief)
-        if chosen is not None:
-            if self.counts is None:
-                self.counts = np.zeros((self.problem.plan.n_fits, found.counts.shape[1]))
-            self.counts = self.counts.copy()  # it may be a view of the first run's
-            self.counts[chosen] += found.counts
-        else:
-            self.counts = found.counts if self.counts is None else self.counts + found.counts
+        self.add_counts(found.counts, chosen)
         return found
+
+    def add_counts(self, counts: np.ndarray, chosen: np.ndarray | None) -> None:
+        if chosen is None:
+            self.counts = counts if self.counts is None else self.counts + counts
+            return
+        fits = self.problem.plan.n_fits
+        added = np.column_stack([np.bincount(chosen, column, fits) for column in counts.T])
+        self.counts = added if self.counts is None else self.counts + added
 
     def scan(self, starts: np.ndarray, chosen: np.ndarray | None = None) -> Solutions:
         """Of the starts in each row, the best. Only its `p` and its `cost` are filled in."""

@@ -1,4 +1,4 @@
-"""Checkpoints of 0.1.0 in today's form."""
+"""Checkpoints of earlier releases in today's form."""
 
 from __future__ import annotations
 
@@ -16,10 +16,16 @@ from fitd.values.record import History
 Arrays = dict[str, np.ndarray]
 
 
+def add_signs(runs: list[Solutions]) -> None:
+    """To tables from before there were checks."""
+    for run in runs:
+        run.table = np.insert(run.table, SUMMARY.index("signs"), 0.0, axis=1)
+
+
 def _runs(arrays: dict[str, np.ndarray], n: int, n_values: int) -> list[Solutions]:
-    """It kept each field apart, without the constants, and with the Jacobian's factor in place of the root."""
+    """0.1.0 kept each field apart, without the constants, and with the Jacobian's factor in place of the root."""
     names = "p", "errors", "parameter_doubts", "covariance", "upper", "pivots", "history"
-    summaries = np.column_stack([arrays[f"done.{name}"] for name in SUMMARY])
+    summaries = np.column_stack([arrays.get(f"done.{name}", 0 * arrays["done.dof"]) for name in SUMMARY])
     runs = []
     for summary, *fields in zip(summaries, *(parts_of(arrays, f"done.{name}") for name in names), strict=True):
         p, errors, doubts, covariance, upper, pivots, history = fields

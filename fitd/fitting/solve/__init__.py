@@ -17,7 +17,7 @@ from fitd.fitting.solve.separable import separated
 from fitd.fitting.solve.ties import hold_ties
 from fitd.solver.presets import Ladder, gavin_ladder, ladder_for
 from fitd.solver.solutions import Solutions
-from fitd.values.options import DEFAULT_OPTIONS, Options
+from fitd.values.options import Options
 
 _ROUGH = Options(tolerance=0.1)
 
@@ -27,6 +27,7 @@ class Solved:
     found: Solutions
     first: Solutions  # of the first run, which a chain hands on
     runners: list[Runner]  # that have made the runs
+    starts: np.ndarray
     searched: Searched | None = None
     free: Any = None  # the solutions without the bounds of ties
     held: Any = None  # by fit, the ties that are on a bound
@@ -44,14 +45,14 @@ def ladder_of(problem: Problem) -> Ladder:
     return ladder_for(plan.request.options, plan.n_parameters, problem.has_derivatives)
 
 
-def solve(runner: Runner, start: np.ndarray, chain: bool = False) -> Solved:
-    """In a chain, a fit's first run starts where the last converged one ended."""
+def solve(runner: Runner, start: np.ndarray) -> Solved:
+    """`conclude` completes it."""
     problem, plan = runner.problem, runner.problem.plan
     ladder, is_robust = ladder_of(problem), plan.request.loss != "linear"
     starts = problem.vectors(start, first_scale(plan) if is_robust else 1.0)
-    problem.workspace.batch.chain, problem.workspace.batch.carried = chain, False
+    problem.workspace.batch.chain, problem.workspace.batch.carried = plan.is_chained, False
     # A run that only seeds the scale need not go far.
-    is_rough = is_robust and final_scale(plan) is None and plan.request.options == DEFAULT_OPTIONS and not plan.gavin
+    is_rough = is_robust and final_scale(plan) is None and plan.request.options.is_default and not plan.gavin
     found = first = runner.solve(
         ladder_for(_ROUGH, plan.n_parameters, problem.has_derivatives) if is_rough else ladder, starts
     )
@@ -62,13 +63,26 @@ def solve(runner: Runner, start: np.ndarray, chain: bool = False) -> Solved:
         found = settle_scale(runner, ladder, found, np.arange(len(found)), is_rough)
     if plan.values.priors and not plan.absolute_sigma:
         found = weigh_priors(runner, ladder, found)
-    solved = Solved(found, first, [runner])
+    solved = Solved(found, first, [runner], first.p if plan.is_chained else starts)
     if plan.request.options.search:
         solved.searched = search(runner, ladder, starts, found)
         solved.found = solved.searched.best
         if is_robust:
             solved.found = settle_scale(runner, ladder, solved.found, np.arange(len(found)))
-    return _concluded(solved, ladder, first.p if chain else starts)
+    return solved
+
+
+def settled(solved: Solved, fits: np.ndarray, ladder: Ladder) -> Solutions:
+    """After these fits have moved to another minimum, whose scatter differs."""
+    (runner,), found = solved.runners, solved.found
+    plan = runner.problem.plan
+    if len(fits) and plan.request.loss != "linear":
+        found = settle_scale(runner, ladder, found, fits)
+    if len(fits) and plan.values.priors and not plan.absolute_sigma:
+        found = weigh_priors(runner, ladder, found)
+    if solved.searched:
+        solved.searched = Searched(found, [*solved.searched.ends, solved.searched.best.brief()])
+    return found
 
 
 def stand_at(runner: Runner, scale: float, held: Collection[str]) -> Solutions:
@@ -78,14 +92,16 @@ def stand_at(runner: Runner, scale: float, held: Collection[str]) -> Solutions:
     found = runner.solve(ladder, starts)
     if plan.values.priors and not plan.absolute_sigma:
         found = weigh_priors(runner, ladder, found)
-    return _concluded(Solved(found, found, [runner]), ladder, starts, held).found
+    return conclude(Solved(found, found, [runner], starts), held).found
 
 
-def _concluded(solved: Solved, ladder: Ladder, starts: np.ndarray, on_bound: Collection[str] = ()) -> Solved:
-    (runner,) = solved.runners
+def conclude(solved: Solved, on_bound: Collection[str] = ()) -> Solved:
+    """Hold ties within their bounds, and scale the errors."""
+    (runner,), starts = solved.runners, solved.starts
     plan = runner.problem.plan
     free, held = solved.found, None
     if plan.values.bounds_of_tied:
+        ladder = ladder_of(runner.problem)
         held = hold_ties(runner, ladder, starts, free, on_bound)
     if held and plan.values.priors and not plan.absolute_sigma:  # a bound adds to the data's scatter
         fits = np.flatnonzero(held.on_bound.any(axis=1))

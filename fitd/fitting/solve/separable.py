@@ -31,7 +31,7 @@ def _is_affine(model: Callable[[np.ndarray], np.ndarray], p: np.ndarray, places:
     return bool(bend <= 100 * precision * (effect + abs(rest).max()) < 0.01 * effect)
 
 
-def _linear_by_trial(plan: Plan, points: list[np.ndarray]) -> tuple[str, ...]:
+def linear_by_trial(plan: Plan, points: list[np.ndarray]) -> tuple[str, ...]:
     """The most unbounded parameters in which the models seem jointly affine, at one of the points.
 
     A mistake costs only time: projection proposes points, and χ² judges them.
@@ -71,7 +71,7 @@ def separated(runner: Runner, ladder: Ladder, starts: np.ndarray, first: Solutio
     may_retry = ladder.settings.n_strategies > 1 and options.projection is not False and plan.cost_kind == "linear"
     if went_well or is_limited or not may_retry or runner.stopped or first.stop[0] == Stop.NOT_FINITE:
         return first
-    if not (linear := _linear_by_trial(plan, [np.where(np.isnan(starts), first.p, starts)[0], first.p[0]])):
+    if not (linear := linear_by_trial(plan, [np.where(np.isnan(starts), first.p, starts)[0], first.p[0]])):
         return first
     runner.problem.separate(linear)
     second = runner.solve(ladder, starts)

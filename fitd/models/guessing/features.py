@@ -57,8 +57,8 @@ def spot(view: View, level: float, own_units: bool = False) -> Any:
     return _find("spots", view, 0, [level, *(map(view.span_of, view.variables) if own_units else (1, 1))], Spot)
 
 
-def _lattice(view: View) -> tuple[np.ndarray, np.ndarray]:
-    """The number of steps between nodes, and twice the most cycles that the points resolve."""
+def _lattice(view: View, band: Any) -> tuple[np.ndarray, Any, np.ndarray]:
+    """The number of steps between nodes, and twice the fewest and the most cycles to look for."""
     u, n = (view.x - view.first) / view.span, view.sizes
     gaps = np.diff(u, axis=1, append=-1)
     gaps = np.sort(np.where((gaps > 1e-9) & (np.arange(u.shape[1]) < n - 1), gaps, np.inf), axis=1)
@@ -66,16 +66,22 @@ def _lattice(view: View) -> tuple[np.ndarray, np.ndarray]:
     most = np.maximum(n, _MOST_NODES)
     resolved = np.rint(1 / quartile).clip(1, np.minimum(16 * n, most))
     is_even = view.greatest(abs(u * resolved - np.rint(u * resolved))) < 0.05
-    return np.where(is_even, resolved, np.minimum(4 * resolved, most)), resolved
+    if band is None:
+        return np.where(is_even, resolved, np.minimum(4 * resolved, most)), 0, resolved
+    low, high = 2 * band[0], np.minimum(2 * band[1], np.where(is_even, 2 * band[0] + 2 * resolved, most))
+    return np.where(is_even, resolved, np.ceil(2 * high).clip(1, 2 * most)), np.minimum(low, high), high
 
 
-def waves(view: View, terms: int, dampings: Sequence[float] = (0,)) -> Any:
-    """The strongest waves, as exp(−damping·x)·sin(frequency·x + shift). Dampings are in folds of e over the span."""
-    steps, resolved = _lattice(view)
+def waves(view: View, terms: int, dampings: Sequence[float] = (0,), band: Any = None) -> Any:
+    """The strongest waves, as exp(−damping·x)·sin(frequency·x + shift). Dampings are in folds of e over the span.
+
+    `band` has the fewest and the most cycles over the span, as columns; by default all that the points resolve.
+    """
+    steps, least, resolved = _lattice(view, band)
     size, best = 2 ** np.ceil(np.log2(_OVERSAMPLING * steps)), None
     for folds in dampings:
         rate = np.where(abs(folds * view.first) <= MOST_FOLDS * view.span, folds, 0.0)
-        found = _find("waves", view, terms, [steps, resolved, size, rate], Wave, RANKS, int(size.max()))
+        found = _find("waves", view, terms, [steps, resolved, size, rate, least], Wave, RANKS, int(size.max()))
         found.damping = np.broadcast_to(rate / view.span, found.power.shape)
         better = True if best is None else found.power[:, :1] > best.power[:, :1]
         best = SimpleNamespace(

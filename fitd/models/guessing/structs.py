@@ -58,6 +58,7 @@ class WaveSettings(Struct):
     resolved: float  # twice the most cycles that the points resolve
     size: float  # of the transform
     damping: float  # folds of e over the span
+    least: float  # twice the fewest cycles that are wanted
 
 
 class Wave(Struct):

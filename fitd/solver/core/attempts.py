@@ -7,6 +7,7 @@ import math
 from fitd.native.jit import compiled, copier_of, inlined, reader_of
 from fitd.native.vectors import copy, fill
 from fitd.solver.core.damping import start_damping, update_scaling
+from fitd.solver.core.factor import invert
 from fitd.solver.core.linearise import (
     NO_EFFECT,
     ON_BOUND,
@@ -203,6 +204,34 @@ def _looks_local(fit: Fit) -> bool:
 
 
 @compiled
+def runaway(fit: Fit) -> int:
+    """Of the nonlinear parameters that are lost in their errors, the one that has gone furthest from its start; or -1."""
+    state, covariance = fit.state, fit.outcome.covariance
+    invert(state.free, fit.problem.n, variance(fit), covariance, fit.work.solution)
+    found, furthest = -1, 3.0
+    for j in range(fit.problem.n):
+        growth = abs(state.p[j] / state.origin[j]) if state.origin[j] != 0 else 1.0
+        if max(growth, 1 / growth) > furthest and covariance[j][j] > 9 * state.p[j] ** 2 and not is_linear(fit, j):
+            found, furthest = j, max(growth, 1 / growth)
+    return found
+
+
+@compiled
+def _ends_in_valley(fit: Fit, verdict: Stop, margin: float) -> bool:
+    """Whether χ² has levelled off with a parameter lost, where only noise is left or an earlier attempt ended too."""
+    state = fit.state
+    if not fit.problem.has_second_look or state.jacobian == Jacobian.STALE or fit.strategy.optimistic:
+        return False
+    is_noise = state.lag * math.sqrt(state.n_rows) < 2.5 and state.n_rows >= 20 and not is_worse_than_flat(fit)
+    is_repeat = abs(state.cost - state.champion_cost) < 1e-3 * variance(fit) and not _is_on_plateau(fit)
+    if state.cost > state.champion_cost + 1e-3 * variance(fit) + margin or not (is_noise or is_repeat):
+        return False
+    if is_convergence(verdict):
+        return is_noise
+    return state.previous_cost - state.cost < 1e-3 * variance(fit) and (_is_on_plateau(fit) or runaway(fit) >= 0)
+
+
+@compiled
 def begin_next_attempt(fit: Fit) -> bool:
     while fit.state.attempt + 1 < fit.settings.n_strategies and not fit.work.failed:
         fit.state.attempt += 1
@@ -228,6 +257,9 @@ def end_attempt(fit: Fit, verdict: Stop) -> None:
         measure_residuals(fit)
     is_sound = is_convergence(verdict) and not _has_lost_a_parameter(fit, verdict)
     if state.attempt == last or (is_sound and state.cost <= state.champion_cost + margin and not _looks_local(fit)):
+        state.stop = verdict
+        return
+    if _ends_in_valley(fit, verdict, margin):
         state.stop = verdict
         return
     if state.best_cost < state.champion_cost - margin:

@@ -54,7 +54,7 @@ def _store(fit: Fit) -> None:
     summary = _summary_of(row)
     summary.cost, summary.converged, summary.doubts = state.cost, outcome.converged, outcome.doubts
     summary.stop, summary.stop_value, summary.stop_threshold = state.stop.value, state.stop_value, state.stop_threshold
-    summary.dof, summary.offset = outcome.dof, outcome.offset
+    summary.dof, summary.offset, summary.signs = outcome.dof, outcome.offset, outcome.signs
     summary.r_squared, summary.variance = outcome.r_squared, outcome.variance
     summary.n_iterations, summary.n_evaluations = state.iteration, state.n_evaluations
     summary.n_jacobians, summary.n_difference_jacobians = state.n_jacobians, state.n_difference_jacobians

@@ -6,7 +6,7 @@ import math
 
 from fitd.native.jit import call_source, compiled
 from fitd.native.vectors import fill
-from fitd.solver.core.attempts import has_faded, is_flat, is_worse_than_flat
+from fitd.solver.core.attempts import has_faded, is_flat, is_worse_than_flat, runaway
 from fitd.solver.core.factor import greatest_fall, hold, invert, solve
 from fitd.solver.core.linearise import (
     NO_EFFECT,
@@ -21,6 +21,7 @@ from fitd.solver.core.linearise import (
 )
 from fitd.solver.core.loop import return_to
 from fitd.solver.core.residuals import STORED, fetch, is_resident
+from fitd.solver.core.signs import read_signs
 from fitd.solver.core.stopping import is_convergence
 from fitd.solver.structs import RAW, ROW_WEIGHT, Fit, Jacobian
 from fitd.values.codes import Doubt, Stop
@@ -67,6 +68,10 @@ def _mark_lost_parameters(fit: Fit) -> None:
             state.doubts[j] = NO_EFFECT
         else:
             continue
+        hold(state.free, n, j, 0.0, fit.work.row)
+    j = runaway(fit) if problem.has_second_look and state.stop == Stop.STALLED else -1
+    if j >= 0:
+        state.doubts[j] = EVAPORATED if abs(state.p[j]) > abs(state.origin[j]) else NO_EFFECT
         hold(state.free, n, j, 0.0, fit.work.row)
     if state.stop == Stop.STALLED or state.stop == Stop.ANGLE:
         hold_dependent(fit, state.free, math.sqrt(problem.precision), state.doubts)
@@ -131,6 +136,7 @@ def _give_up(fit: Fit) -> None:
     outcome = fit.outcome
     outcome.converged, outcome.doubts, outcome.dof, outcome.offset = False, NOT_FITTED, 0, math.nan
     outcome.r_squared = outcome.variance = math.nan
+    outcome.signs = 0
     fill(fit.state.doubts, 0.0, fit.problem.n)
     for j in range(fit.problem.n):
         fill(outcome.covariance[j], math.nan, fit.problem.n)
@@ -155,6 +161,7 @@ def finish(fit: Fit) -> None:
         outcome.doubts |= STOPPED_SHORT
     if _has_structure(fit) or is_worse_than_flat(fit):
         outcome.doubts |= RESIDUAL_STRUCTURE
+    outcome.signs = read_signs(fit) if problem.is_checked else 0
     outcome.converged = outcome.doubts & (STOPPED_SHORT | EVAPORATED) == 0
     scale = 1.0 if problem.absolute_sigma else max(state.cost, 0.0) / outcome.dof  # Gavin, eq. 25
     if outcome.dof <= fit.settings.extra_dof:

@@ -81,8 +81,9 @@ def find_waves(task: Task, fit: int, n: int) -> None:
         wave = _wave_of(found.after(place * WAVE_WIDTH))
         wave.power, wave.frequency, wave.phase = 0.0, unit * (place + 1), 0.0
     before = here = cosine = sine = 0.0
-    end = max(int(size * settings.resolved / (2 * settings.steps)), 2)
-    for k in range(1, end + 1):
+    first = max(int(size * settings.least / (2 * settings.steps)), 1)
+    end = max(int(size * settings.resolved / (2 * settings.steps)), first + 1)
+    for k in range(first, end + 1):
         # The normal equations of c·cos ωx − s·sin ωx, with the background projected out.
         re, im, _, _ = _parted(sums, order, k, size)
         _, _, twice_re, twice_im = _parted(sums, order, 2 * k, size)

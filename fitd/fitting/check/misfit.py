@@ -1,0 +1,56 @@
+"""How much the model misses, where the residuals are not noise."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fitd.fitting.residuals.operands import root_weights
+from fitd.fitting.residuals.scatter import padded_with, point_counts, weighted_data
+from fitd.fitting.residuals.stages import row_squares, row_sums, without_spikes
+from fitd.fitting.runs.runner import Runner
+from fitd.solver.solutions import Solutions
+
+SLIGHT = 0.02  # of the data's range
+
+
+class Misfit(NamedTuple):
+    share: np.ndarray  # the most that the model is off, beyond what noise explains, over the range of the data
+    noises: np.ndarray  # its root mean square over that of the noise
+
+
+def _largest(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The largest mean of 1, 2, 4, ... neighbours, less three errors of it."""
+    most, width = np.zeros(len(values)), 1
+    values = np.pad(values, ((0, 0), (0, -values.shape[1] % 64)))
+    variances = np.pad(noise**2, ((0, 0), (0, -noise.shape[1] % 64)))
+    while width <= 64:
+        most = np.fmax(most, np.fmax.reduce(abs(values) - 3.5 * np.sqrt(variances), axis=1) / width)
+        values, variances = (each[:, :-1:2] + each[:, 1::2] for each in (values, variances))
+        width *= 2
+    return most
+
+
+def misfit_of(runner: Runner, found: Solutions, fits: np.ndarray) -> Misfit:
+    """The noise is what neighbours, or next neighbours, do not share."""
+    plan = runner.problem.plan
+    counts = point_counts(plan, fits)
+    residuals = padded_with(0.0, runner.residuals_at(found.p[fits], fits), counts)
+    weights = np.hstack(
+        [np.broadcast_to(root_weights(rows), (plan.n_fits, rows.n_residuals))[fits] for rows in plan.rows]
+    )
+    y = weighted_data(plan, fits) / weights
+    if plan.request.loss != "linear":
+        residuals = without_spikes(residuals, counts)
+    elif plan.has_loss:
+        weights = np.maximum(y + residuals, 1.0) ** -0.5
+        residuals = residuals * weights
+    whole = row_squares(residuals)
+    shared = np.max([abs(row_sums(residuals[:, lag:] * residuals[:, :-lag])) for lag in (1, 2)], axis=0)
+    noise = np.sqrt(np.maximum(whole - shared, 1e-30 * whole) / counts)
+    sizes = padded_with(0.0, residuals / weights, counts)
+    typical = np.sqrt(shared / whole * row_squares(sizes) / counts)
+    most = np.fmax(_largest(sizes, padded_with(0.0, noise[:, None] / weights, counts)), typical)
+    y = padded_with(np.nan, y, counts)
+    return Misfit(most / (np.fmax.reduce(y, axis=1) - np.fmin.reduce(y, axis=1)), np.sqrt(shared / counts) / noise)
