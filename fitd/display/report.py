@@ -144,7 +144,7 @@ def batch_as_dict(batch: BatchRecord) -> dict[str, Any]:
 
 
 def headline(batch: BatchRecord) -> str:
-    converged, ok = np.count_nonzero(batch.converged), np.count_nonzero(batch.ok)
+    converged, ok = int(batch.converged.sum()), int(batch.ok.sum())
     return f"{len(batch):,} fits, of which {converged:,} converged" + f"; {len(batch) - ok:,} not ok" * (ok < converged)
 
 

@@ -72,7 +72,8 @@ class Batches:
                     request or get_batch_spec(batch_pb2.BatchSpec.FromString(next(self.store.payloads(owner, id)))).fit
                 )
                 message.estimator, message.loss = request.estimator, request.loss
-            if (begins := message.first_fit) < first or begins + message.fits > end:
+            # One that was stored without `ok` gets it on the way.
+            if (begins := message.first_fit) < first or begins + message.fits > end or not message.ok:
                 message = results_message(get_results(message)[first - begins : end - begins], first)
             first += message.fits
             yield message

@@ -7,6 +7,7 @@ from typing import Any
 
 from fitd.errors import InvalidRequest
 from fitd.jobs.states import Job
+from fitd.wire.result import get_result
 from fitd.v1 import job_pb2
 from fitd.wire.job import KINDS, STATES
 
@@ -38,6 +39,8 @@ def job_response(kind: Any, job: Job, result: bytes | None) -> Any:
     response = kind(job=job_message(job))
     if result is not None:
         response.result.ParseFromString(result)
+        if not response.result.HasField("ok"):  # it was stored without
+            response.result.ok = get_result(response.result).ok
     return response
 
 

@@ -44,6 +44,7 @@ class Anatomy:
     linear: tuple[int, ...] = ()
     flips: tuple[Flip, ...] = ()
     equals: tuple[tuple[Feature, ...], ...] = ()  # features that can change places
+    is_lone: bool = False  # one feature on a constant, so that R² tells its strength
     is_opaque: bool = False
 
     def nonlinear(self, n: int) -> list[int]:
@@ -65,7 +66,11 @@ _known: dict[object, Anatomy] = {}
 
 
 def anatomy_of(plan: Plan) -> Anatomy:
-    key = plan.parameters, plan.may_trace, *[(*rows.columns, rows.complex_inputs) for rows in plan.rows]
+    key = (
+        plan.parameters,
+        plan.may_trace,
+        *[(*rows.columns, rows.complex_inputs, rows.whitening is None) for rows in plan.rows],
+    )
     if (found := _known.get(key)) is None:
         if len(_known) >= _MOST_KNOWN:
             _known.clear()
@@ -79,7 +84,8 @@ def _of_plan(plan: Plan | None) -> Anatomy:
     pairs = list(zip(plan.bindings, plan.rows, strict=True))
     exprs = tuple(plan.parameters.model(binding, rows.complex_inputs) for binding, rows in pairs)
     variables = tuple(tuple(map(input_symbol, rows.columns)) for rows in plan.rows)
-    return _dissected(exprs, variables, plan.parameters.free, plan.parameters.linear)
+    is_plain = len(exprs) == 1 and not exprs[0].is_complex and plan.rows[0].whitening is None
+    return _dissected(exprs, variables, plan.parameters.free, plan.parameters.linear, is_plain)
 
 
 def _amplitudes(exprs: Sequence[Expr], knobs: list[Knob], linear: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
@@ -124,7 +130,11 @@ def _features(
 @functools.lru_cache(maxsize=128)
 @np.errstate(all="ignore")
 def _dissected(
-    exprs: tuple[Expr, ...], variables: tuple[tuple[str, ...], ...], free: tuple[str, ...], linear: tuple[str, ...]
+    exprs: tuple[Expr, ...],
+    variables: tuple[tuple[str, ...], ...],
+    free: tuple[str, ...],
+    linear: tuple[str, ...],
+    is_plain: bool,
 ) -> Anatomy:
     places, by_name = {name: place for place, name in enumerate(free)}, dict[str, Knob]()
     for number, (expr, own) in enumerate(zip(exprs, variables, strict=True)):
@@ -140,10 +150,12 @@ def _dissected(
             flips[knob.name] = flips.get(knob.name) or flip_of(knob, beside, amplitudes, specimen, places)
     features = [each._replace(knobs=tuple(sorted(each.knobs, key=lambda knob: knob.role))) for each in features]
     kinds = equals_among([[free[place] for place in feature.places] for feature in features], specimen)
+    rest = substitute(exprs[0], {free[place]: 0.0 for each in features for place in each.amplitudes})
     return Anatomy(
         tuple(knobs),
         tuple(features),
         tuple(places[name] for name in linear),
         tuple(filter(None, flips.values())),
         tuple(tuple(features[number] for number in kind) for kind in kinds),
+        is_plain and len(features) == 1 and symbols(rest).isdisjoint(variables[0]),
     )

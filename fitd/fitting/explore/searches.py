@@ -73,13 +73,15 @@ def without(trials: Trials, amplitudes: Sequence[int], p: np.ndarray, fits: np.n
         return trials.descend(p, fits, GLANCE)
 
 
-def bare_point(trials: Trials, amplitudes: Sequence[int], p: np.ndarray, fits: np.ndarray) -> np.ndarray:
-    """Where that is; if the rest cannot stand alone, as under a likelihood, `p` with those at 0."""
+def bare_point(
+    trials: Trials, amplitudes: Sequence[int], p: np.ndarray, fits: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where that is, and its cost. If the rest cannot stand alone, as under a likelihood, `p` with those at 0."""
     if not amplitudes:
-        return p
+        return p, np.full(len(p), np.inf)
     found, p = without(trials, amplitudes, p, fits), p.copy()
     p[:, list(amplitudes)] = 0.0
-    return np.where(np.isfinite(found.standing[0])[:, None], found.p, p)
+    return np.where(np.isfinite(found.standing[0])[:, None], found.p, p), found.standing[0]
 
 
 def _members(knobs: Sequence[Knob]) -> int:

@@ -70,7 +70,10 @@ def _is_eventful(trials: Trials, found: Solutions, fit: Columns, signs: Any, fit
     for place in range(found.n) if anatomy.is_opaque else (flip.watched for flip in anatomy.flips):
         found_any = found_any | (fit.p[place] * signs[place] < 0)
     for equals in () if plan.is_chained else anatomy.equals:
-        found_any = found_any | (order_of(equals, found.p, plan.values.asked) != np.arange(len(equals))).any(axis=1)
+        found_any = found_any | (
+            order_of(equals, found.p, plan.values.asked, (plan.values.lower, plan.values.upper))
+            != np.arange(len(equals))
+        ).any(axis=1)
     if anatomy.has_waves:
         found_any = found_any | _has_roamed(trials, slice(None))
     return found_any
@@ -146,10 +149,7 @@ class _Reviewer:
         gain = (first.cost - best.cost) / best.variance
         wins = (gain > 1) | (best.standing[1] & ~first.standing[1]) | ((gain < 0) & best.standing[1])
         if (unclear := wins & (gain < _DECISIVE)).any():
-            wins[unclear] = (
-                chances(trials, best.taken(unclear), fits[unclear]).min(axis=1, where=self._is_tested, initial=1)
-                < _SUGGESTIVE
-            )
+            wins[unclear] = chances(trials, best.taken(unclear), fits[unclear]).max(axis=1) < _SUGGESTIVE
         if not wins.any():
             return
         rows, fits, first, best = rows[wins], fits[wins], first.taken(wins), best.taken(wins)
@@ -164,10 +164,6 @@ class _Reviewer:
         self._moved = self._move(rows[~kept], best.p[~kept])
         self._solved.found = settled(self._solved, self._fits[self._moved], self._trials.last_ladder)
         self._note(Note.RESCUED, self._moved)
-
-    @property
-    def _is_tested(self) -> np.ndarray:
-        return np.array([True, *(bool(each.amplitudes) for each in self._trials.anatomy.features)])
 
     def relabel(self) -> None:
         trials, found = self._trials, self._found

@@ -15,7 +15,7 @@ from fitd.solver.solutions import Solutions
 
 REACH = 4.0  # errors
 _LEAST_RISE, _LEAST_RISE_OUTSIDE = 4.0, 9.0
-_EFFORT = Effort(20, 0.3)
+_EFFORT = Effort(10, 1.0)
 
 
 def is_outside(feature: Feature, fit: Columns, axes: Axes, fits: Any, reach: float) -> Any:
@@ -26,7 +26,8 @@ def is_outside(feature: Feature, fit: Columns, axes: Axes, fits: Any, reach: flo
             low, high = axes[knob.data_set, knob.variables[0]].ends_of(fits)
             value, margin = fit.p[knob.place], reach * fit.errors[knob.place]
             if knob.role == Role.BALANCE:  # it is a distance from 0
-                found = found | (abs(value) + margin > abs(low)) & (abs(value) + margin > abs(high))
+                is_far = (abs(value) + margin > abs(low)) & (abs(value) + margin > abs(high))
+                found = found | (is_far & is_loose(fit, knob.place, 0.1))
             else:
                 found = found | (value - margin < low) | (value + margin > high)
     return found
@@ -37,12 +38,9 @@ def doubtful_errors(anatomy: Anatomy, fit: Columns, axes: Axes, fits: Any) -> di
     found: dict[int, Any] = {}
     for feature in anatomy.features:
         own = {knob.place: is_loose(fit, knob.place) for knob in (*feature.knobs, *feature.shared) if is_sized(knob)}
-        is_out, in_any = is_outside(feature, fit, axes, fits, REACH), False
-        for holds in own.values():
-            in_any = in_any | holds
+        is_out = is_outside(feature, fit, axes, fits, REACH)
         if len(feature.amplitudes) == 1:
-            in_any = in_any | is_loose(fit, feature.amplitudes[0])
-        own |= dict.fromkeys(feature.amplitudes, in_any)
+            own[feature.amplitudes[0]] = is_loose(fit, feature.amplitudes[0])
         for place in dict.fromkeys([*feature.places, *own]):
             found[place] = found.get(place, False) | own.get(place, False) | is_out
     return found

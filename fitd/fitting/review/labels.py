@@ -28,11 +28,21 @@ def _is_distinct(values: np.ndarray, least: Any) -> np.ndarray:
     return (np.diff(np.sort(values, axis=1), axis=1) > np.reshape(least, (-1, 1))).all(axis=1)  # type: ignore[no-any-return]
 
 
-def order_of(equals: Sequence[Feature], p: np.ndarray, asked: np.ndarray) -> np.ndarray:
+def _are_alike(equals: Sequence[Feature], tables: Sequence[np.ndarray]) -> Any:
+    """Whether the request says the same of each feature."""
+    alike = True
+    for slot in map(list, zip(*(feature.places for feature in equals), strict=True)):
+        for table in tables:
+            own = np.nan_to_num(table[:, slot], nan=1e308)
+            alike = alike & (own == own[:, :1]).all(axis=1)
+    return alike
+
+
+def order_of(equals: Sequence[Feature], p: np.ndarray, asked: np.ndarray, bounds: Sequence[np.ndarray]) -> np.ndarray:
     """By fit and feature, the feature whose values it should have.
 
-    The first knob whose starts differ decides, or else the first whose values do, rising. Centres that are within half
-    a width of each other differ only as a last resort.
+    The first knob whose starts differ decides. Where nothing tells the features apart, the first whose values differ
+    rises. Centres that are within half a width of each other differ only as a last resort.
     """
     knobs, asked = equals[0].knobs, np.broadcast_to(asked, (len(p), asked.shape[1]))
     slots = [[feature.knobs[number].place for feature in equals] for number in range(len(knobs))]
@@ -42,6 +52,8 @@ def order_of(equals: Sequence[Feature], p: np.ndarray, asked: np.ndarray) -> np.
     last = [(slot, 0.0) for slot, _ in keys] + [([each.amplitudes[0] for each in equals], 0.0)]
     order, is_open = np.tile(np.arange(len(equals)), (len(p), 1)), np.ones(len(p), bool)
     for source, (slot, least) in [*((asked, key) for key in keys + last), *((p, key) for key in keys)]:
+        if source is p and slot is keys[0][0]:
+            is_open = is_open & _are_alike(equals, [asked, *bounds])
         if (rows := is_open & _is_distinct(source[:, slot], least)).any():
             order[rows] = np.argsort(p[rows][:, slot], axis=1, kind="stable")
             if source is asked:
@@ -87,7 +99,7 @@ class Labels:
 
     def sort(self, wanted: np.ndarray) -> None:
         for equals in self._trials.anatomy.equals:
-            order, p = order_of(equals, self.p, self._asked), self.p.copy()
+            order, p = order_of(equals, self.p, self._asked, self._trials.bounds(self._fits)), self.p.copy()
             for slot in map(list, zip(*(feature.places for feature in equals), strict=True)):
                 p[:, slot] = np.take_along_axis(self.p[:, slot], order, axis=1)
             self._try(wanted & (order != np.arange(len(equals))).any(axis=1), p)

@@ -11,7 +11,7 @@ from fitd.fitting.anatomy import Feature
 from fitd.fitting.estimates import followers_at
 from fitd.fitting.explore import searches
 from fitd.fitting.explore.trials import Trials
-from fitd.fitting.review.suspicion import Columns, columns_of, is_plain, is_sound, is_testable, leaves_much
+from fitd.fitting.review.suspicion import MINOR, Columns, columns_of, is_plain, is_sound, is_testable, leaves_much
 from fitd.formulas.roles import Role
 from fitd.solver.solutions import Solutions
 
@@ -35,6 +35,7 @@ class _Look:
 
     def __init__(self, trials: Trials, first: Solutions, fits: np.ndarray, start: np.ndarray) -> None:
         self._trials, self._fits, self._start, self.best = trials, fits, start, first.brief()
+        self._firm = np.zeros((len(fits), len(trials.anatomy.features)), bool)  # features that dwarf the residuals
 
     def _keeps_ties(self, found: Solutions, fits: np.ndarray) -> Any:
         plan, holds = self._trials.plan, True
@@ -57,6 +58,7 @@ class _Look:
         is_better = (gain > 0.1) | ((gain > -0.01) & new.standing[1] & ~old.standing[1])
         is_better &= self._keeps_ties(new, fits) & (not trials.main.stopped)
         self.best = self.best.updated(rows[is_better], new.taken(is_better))
+        self._firm[rows[is_better]] = False
         gained[rows] = is_better & (gain > 1)
         return gained
 
@@ -69,46 +71,51 @@ class _Look:
         ranks = np.argsort(np.argsort(strengths * ~is_lost, axis=1, kind="stable"), axis=1)
         return ranks < _MOST_FEATURES  # type: ignore[no-any-return]
 
-    def _bare(self, feature: Feature, rows: np.ndarray) -> np.ndarray:
+    def _bare(self, feature: Feature, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return searches.bare_point(self._trials, feature.amplitudes, self.best.p[rows], self._fits[rows])
 
-    def _quickly(self, feature: Feature, wanted: np.ndarray) -> np.ndarray:
-        """Where a clear signal is explained but for a lost parameter, only a start that is already as good is followed."""
-        trials, fit = self._trials, columns_of(self.best)
-        if not len(
-            rows := np.flatnonzero(wanted := wanted & trials.affords(self._fits, **searches.quick_cost(feature)))
-        ):
+    def _quickly(self, number: int, wanted: np.ndarray) -> np.ndarray:
+        trials, fit, feature = self._trials, columns_of(self.best), self._trials.anatomy.features[number]
+        wanted = wanted & trials.affords(self._fits, **searches.quick_cost(feature))
+        if not len(rows := np.flatnonzero(wanted)):
             return wanted
-        starts, costs = searches.quick_starts(
-            trials, feature, feature.knobs, self._bare(feature, rows), self._fits[rows]
-        )
-        is_explained = (
-            _is_clear(trials, fit) & ~leaves_much(trials.plan, trials.anatomy, fit) & (fit.dof >= _FEW_POINTS)
-        )
+        bare, cost = self._bare(feature, rows)
+        # Wald's test is too modest of terms that can stand in for each other, such as decays.
+        is_firm = is_sound(fit)[rows] & (MINOR * (cost - fit.cost[rows]) > fit.cost[rows]) & (cost < np.inf)
+        self._firm[rows, number] = is_firm = is_firm & (len(trials.anatomy.features) > 1)
+        wanted[rows] = ~is_firm
+        if not len(rows := rows[~is_firm]):
+            return wanted
+        starts, costs = searches.quick_starts(trials, feature, feature.knobs, bare[~is_firm], self._fits[rows])
+        # Where a clear signal is explained but for a lost parameter, only a start that is as good already is followed.
+        is_explained = _is_clear(trials, fit) & ~leaves_much(trials.plan, trials.anatomy, fit)
+        is_explained &= fit.dof >= _FEW_POINTS
         wanted[rows] = is_followed = ~is_explained[rows] | (costs < (fit.cost + 2 * fit.variance)[rows])
         return self._try(wanted, None, lambda _, fits: searches.best_descent(trials, starts[is_followed], fits))
 
     def quickly(self, wanted: np.ndarray) -> None:
-        features = self._trials.anatomy.features
-        for _ in range(_MOST_ROUNDS if len(features) > 1 else len(features)):
+        count = len(self._trials.anatomy.features)
+        for _ in range(_MOST_ROUNDS if count > 1 else count):
             gained, weakest = np.zeros(len(wanted), bool), self._weakest()
-            for number, feature in enumerate(features):
-                gained |= self._quickly(feature, wanted & weakest[:, number] & is_suspect(self._trials, self.best))
+            for number in np.flatnonzero(weakest.any(axis=0)):
+                gained |= self._quickly(number, wanted & weakest[:, number] & is_suspect(self._trials, self.best))
             if not (wanted := gained).any():
                 return
 
     def _needs_depth(self) -> np.ndarray:
         plan, anatomy, fit = self._trials.plan, self._trials.anatomy, columns_of(self.best)
         wanted = leaves_much(plan, anatomy, fit, 0.0 if anatomy.is_intricate else 0.25)
+        if anatomy.features:
+            wanted = wanted & (self._weakest() & ~self._firm).any(axis=1)
         wanted = wanted | (~is_sound(fit) & (fit.dof < _FEW_POINTS) & is_plain(plan, anatomy, fit)[0])
-        waves = [knob for knob in anatomy.knobs if knob.role == Role.FREQUENCY]
-        if not all(knob.is_wave for knob in waves):  # no periodogram has looked for those
-            wanted = wanted | ~_is_clear(self._trials, fit)
-        return wanted & is_testable(fit) & ((fit.dof + plan.n_parameters) * plan.n_parameters <= _MOST_CELLS)  # type: ignore[no-any-return]
+        if not all(knob.is_wave for knob in anatomy.knobs if knob.role == Role.FREQUENCY):
+            wanted = wanted | ~_is_clear(self._trials, fit)  # no periodogram has looked for those
+        is_small = (fit.dof + plan.n_parameters) * plan.n_parameters <= _MOST_CELLS
+        return wanted & is_testable(fit) & is_small  # type: ignore[no-any-return]
 
     def _deeply(self, feature: Feature, wanted: np.ndarray) -> np.ndarray:
         def search(rows: np.ndarray, fits: np.ndarray) -> Solutions:
-            return searches.deep_search(self._trials, knobs, self._bare(feature, rows), fits)
+            return searches.deep_search(self._trials, knobs, self._bare(feature, rows)[0], fits)
 
         knobs = [*feature.knobs, *feature.shared]
         return self._try(wanted, searches.deep_cost(knobs), search)

@@ -87,7 +87,7 @@ def chances(trials: Trials, found: Solutions, fits: np.ndarray) -> np.ndarray:
         knobs = max((each.knobs for each in anatomy.features), key=len, default=())
         table[rows, 0] = _chance(trials, fall, max(min(n, found.n - 1), 1), knobs, part, own)
     for number, (feature, holds) in enumerate(zip(anatomy.features, plain, strict=True)):
-        if feature.amplitudes and (rows := ~(holds & is_sound(fit))).any():
+        if feature.amplitudes and not anatomy.is_lone and (rows := ~(holds & is_sound(fit))).any():
             part, own = found.taken(rows), fits[rows]
             fall = _fall_from_bare(trials, feature, part, own)
             table[rows, 1 + number] = _chance(trials, fall, len(feature.places), feature.knobs, part, own)

@@ -21,6 +21,7 @@ from fitd.solver.structs import Sign
 from fitd.values.codes import LOST, Doubt
 
 FALSE_ALARMS = 0.01  # the most that noise may pass for a signal
+MINOR = 0.01  # of what the weakest of several features explains: less structure than this hides no better minimum
 _UNEXPLAINED, _SPIKY, _NOT_FITTED = int(Sign.RESTLESS | Sign.STRUCTURED), int(Sign.SPIKY), int(Doubt.NOT_FITTED)
 _STRUCTURE = int(Doubt.RESIDUAL_STRUCTURE)
 
@@ -79,8 +80,8 @@ def exceeds(anatomy: Anatomy, fit: Columns, levels: Sequence[Any]) -> list[Any]:
     """Whether the whole model, and then each feature, lowers χ² by more than its level of variances; by Wald's test."""
     found = [fit.cost * fit.r_squared > levels[0] * fit.variance * (1 - fit.r_squared)]
     for feature, level in zip(anatomy.features, levels[1:], strict=True):
-        holds: Any = not feature.amplitudes
-        for place in feature.amplitudes:
+        holds: Any = anatomy.is_lone or not feature.amplitudes
+        for place in () if holds else feature.amplitudes:
             holds = holds | (fit.p[place] * fit.p[place] > level * fit.errors[place] * fit.errors[place])
         found.append(holds)
     return found
@@ -106,14 +107,14 @@ def leaves_much(plan: Plan, anatomy: Anatomy, fit: Columns, share: float = 0.0) 
     is_spiky = fit.signs & _SPIKY != 0
     if not anywhere(is_restless | is_spiky):
         return is_restless
-    share = share or (0.1 if anatomy.is_opaque else 0.01 if anatomy.is_intricate else 0.05)
+    share = share or (0.1 if anatomy.is_opaque else MINOR if len(anatomy.features) > 1 else 0.05)
     level = fit.cost / (fit.variance + 1e-300) / (0.5 + (share - 0.5) * is_restless)
     is_small = functools.reduce(lambda a, b: a & b, exceeds(anatomy, fit, [level] * (1 + len(anatomy.features))))
     return (is_restless | is_spiky) & (is_small ^ True)
 
 
-def is_loose(fit: Columns, place: int) -> Any:
-    return fit.errors[place] > 0.25 * abs(fit.p[place])
+def is_loose(fit: Columns, place: int, share: float = 0.25) -> Any:
+    return fit.errors[place] > share * abs(fit.p[place])
 
 
 def is_sized(knob: Knob) -> bool:

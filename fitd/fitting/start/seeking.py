@@ -33,7 +33,7 @@ def sought(trials: Trials, start: np.ndarray, scale: Any) -> np.ndarray:
     for feature in features * min(len(features), 2):
         knobs = [knob for knob in (*feature.knobs, *feature.shared) if knob in unknown]
         before = np.inf if waiting else trials.scan(p[:, None], fits)[1]
-        bare = bare_point(trials, [*waiting, *feature.amplitudes] if feature.amplitudes else [], p, fits)
+        bare, _ = bare_point(trials, [*waiting, *feature.amplitudes] if feature.amplitudes else [], p, fits)
         waiting = [place for place in waiting if place not in feature.amplitudes]
         with trials.holding(dict.fromkeys(waiting, 0.0)):
             found = best_descent(trials, quick_starts(trials, feature, knobs, bare, fits)[0], fits)
