@@ -9,7 +9,7 @@ import functools
 import itertools
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from time import perf_counter
 from typing import Any
@@ -30,6 +30,7 @@ from fitd.values.codes import Stop
 from fitd.values.request import BatchRows
 
 Monitor = Callable[[int], object]
+Slab = slice | np.ndarray
 _MOST_VALUES, _LEAST_VALUES = 2**18, 2**13  # in a slab: enough to hide Python's part, and no more than suits the cache
 _SLABS_FOR_EACH = 3  # thread, at least
 
@@ -87,6 +88,7 @@ class _Pass:
         self._one_by_one = template.has_functions or (
             plan.request.chain and bool(template.request.options.search or guesses_fixed)
         )
+        self._put_off: list[np.ndarray] | None = None  # rows that need a review, where they are few in their slab
         self._lock, self._done, self._looked = threading.Lock(), 0, perf_counter()
 
     def _slabs(self, workers: int) -> list[slice]:
@@ -108,11 +110,19 @@ class _Pass:
         workers = 1 if self._one_by_one or self._plan.request.chain else workers
         slabs = self._slabs(workers)
         _keep_freed_memory()
+        put_off = self._put_off = [] if len(slabs) > 1 and not self._plan.request.chain else None
+        self._solve_all(slabs, workers)
+        if put_off:
+            rows, self._put_off = np.sort(np.concatenate(put_off)), None
+            self._solve_all(np.array_split(rows, math.ceil(len(rows) / (slabs[0].stop - slabs[0].start))), workers)
+        return self._out
+
+    def _solve_all(self, slabs: Sequence[Slab], workers: int) -> None:
         if workers == 1 or len(slabs) == 1:
             for slab in slabs:
                 self._solve(slab, self._look)
                 self._look()
-            return self._out
+            return
         abandoned = threading.Event()
 
         def give_up(_: object) -> None:
@@ -130,32 +140,32 @@ class _Pass:
             finally:
                 abandoned.set()
                 pool.shutdown(cancel_futures=True)
-        return self._out
 
     def _look(self, _: object = None) -> None:
         if self._monitor is not None and perf_counter() - self._looked >= SLICE:
             self._monitor(self._done)
             self._looked = perf_counter()
 
-    def _solve(self, slab: slice, look: Any) -> None:
+    def _solve(self, slab: Slab, look: Any) -> None:
+        own = np.arange(slab.start, slab.stop) if isinstance(slab, slice) else slab
         with np.errstate(all="ignore"):
-            is_valid = np.zeros(slab.stop - slab.start, bool)
+            is_valid = np.zeros(len(own), bool)
             for numbers, plan in self._plan.parts(self._rows[slab]):
                 is_valid[numbers] = True
-                rows = slab if len(numbers) == slab.stop - slab.start else slab.start + numbers
+                rows = slab if len(numbers) == len(own) else own[numbers]
                 try:
                     self._fit(plan, rows, look)
                 except (InvalidRequest, ModelError) as error:  # from Python code: a model, or its guess
                     if len(numbers) == 1:
                         self._mark(rows, error)
-                    for row in (slab.start + numbers).tolist() if len(numbers) > 1 else ():
+                    for row in own[numbers].tolist() if len(numbers) > 1 else ():
                         self._solve(slice(row, row + 1), look)
                         with self._lock:
                             self._done -= 1
         if not is_valid.all():
-            mark_unfitted(self._out, slab.start + np.flatnonzero(~is_valid), Stop.INVALID_DATA)
+            mark_unfitted(self._out, own[~is_valid], Stop.INVALID_DATA)
         with self._lock:
-            self._done += slab.stop - slab.start
+            self._done += len(own)
 
     def _mark(self, rows: Any, error: Exception) -> None:
         mark_unfitted(self._out, rows, Stop.MODEL_ERROR if isinstance(error, ModelError) else Stop.NOT_FINITE)
@@ -168,7 +178,12 @@ class _Pass:
         if chain and self._solver.previous is not None:
             _start_from(plan, self._solver.previous)
         runner = Runner(Problem(plan), look)
-        solved, checked = steps(runner, out.covariance is not None)
+        solved, checked = steps(runner, out.covariance is not None, self._put_off is not None)
+        if self._put_off is not None and checked.review and (later := checked.review.put_off) is not None:
+            runner.add_counts(-runner.counts[later], later)
+            with self._lock:
+                self._put_off.append(np.r_[rows][later])
+                self._done -= len(later)
         differences, updates = fill_in(out, rows, solved, checked)
         runner.problem.workspace.give_back()
         with self._lock:

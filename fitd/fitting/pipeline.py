@@ -44,7 +44,7 @@ def warm_up(say: Callable[[str], None]) -> None:
         list(pool.map(lambda unit: unit.load(say), _UNITS))
 
 
-def steps(runner: Runner, with_covariance: bool) -> tuple[Solved, Checked]:
+def steps(runner: Runner, with_covariance: bool, may_put_off: bool = False) -> tuple[Solved, Checked]:
     """The caller silences numpy's warnings: a fit that fails has NaN for its numbers."""
     plan, problem = runner.problem.plan, runner.problem.workspace.problem
     start, needs_search = starts_of(runner), plan.needs_search
@@ -56,9 +56,8 @@ def steps(runner: Runner, with_covariance: bool) -> tuple[Solved, Checked]:
     solved = solve(runner, start)
     if runner.alone and solved.found.verdict().stop == Stop.NOT_FINITE:
         raise refusal_of_start(runner.problem.plan, solved.found.p[0])
-    trials = trials if plan.is_checked else None
-    reviewed = review(solved, trials, start) if trials else None
-    return conclude(solved), check(solved, with_covariance, trials, reviewed)
+    reviewed = review(solved, trials, start, may_put_off) if trials and plan.is_checked else None
+    return conclude(solved), check(solved, with_covariance, reviewed)
 
 
 def sized(plan: Plan) -> Plan:

@@ -17,6 +17,7 @@ ROUTINES: dict[str, tuple[Routine, int]] = {
     "sin": (vector_math.sin_cos, 0),
     "cos": (vector_math.sin_cos, 1),
     "sinc": (vector_math.sinc, 0),
+    "tanh": (vector_math.tanh, 0),
     "erfcx": (vector_special.erfcx, 0),
     "digamma": (vector_special.digamma, 0),
     "wofz_real": (vector_special.wofz, 0),
@@ -25,7 +26,7 @@ ROUTINES: dict[str, tuple[Routine, int]] = {
 _C_NAMES = {"gamma": "tgamma"}
 _LIBM = {
     *("expm1", "log1p", "log2", "log10", "cbrt", "tan", "asin", "acos", "atan", "atan2"),
-    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "erf", "erfc", "gamma", "lgamma"),
+    *("sinh", "cosh", "asinh", "acosh", "atanh", "erf", "erfc", "gamma", "lgamma"),
 }
 
 

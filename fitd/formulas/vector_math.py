@@ -61,6 +61,17 @@ _LOG = _in_squares([Fraction(2, 2 * k + 3) for k in range(14)], "0.1716", 7)
 _LOG_TAIL = _in_squares([Fraction(2, 2 * k + 5) for k in range(14)], "0.1716", 8)
 
 
+def _tanh_series(count: int) -> list[Fraction]:
+    """Of its odd powers, from tanh′ = 1 − tanh²."""
+    terms = [Fraction(1)]
+    for k in range(1, count):
+        terms.append(-sum((terms[j] * terms[k - 1 - j] for j in range(k)), Fraction(0)) / (2 * k + 1))
+    return terms
+
+
+_TANH = _in_squares(_tanh_series(24)[1:], "0.625", 12)  # tanh r = r + r^3 P(r^2)
+
+
 def exp(x: Vector, low: Vector | None = None) -> Vector:
     """exp(x + low), for a `low` that is only a correction to the last digits of x."""
     bounded = (x > 710.0).select(710.0, x)
@@ -147,6 +158,13 @@ def sin_cos(x: Vector) -> tuple[Vector, Vector]:
 
 def sinc(x: Vector) -> Vector:
     return x.equals(0.0).select(1.0, sin_cos(x)[0] / x)
+
+
+def tanh(x: Vector) -> Vector:
+    size = abs(x)
+    far = 1.0 - 2.0 / (exp((size > 40.0).select(40.0, size) * 2.0) + 1.0)
+    square = x * x
+    return (size < 0.625).select((x * square).mad(square.polynomial(_TANH), x), (x < 0.0).select(-far, far))
 
 
 def hypot(x: Vector, y: Vector) -> Vector:

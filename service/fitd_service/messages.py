@@ -7,9 +7,9 @@ from typing import Any
 
 from fitd.errors import InvalidRequest
 from fitd.jobs.states import Job
-from fitd.wire.result import get_result
 from fitd.v1 import job_pb2
 from fitd.wire.job import KINDS, STATES
+from fitd.wire.result import get_result
 
 MAX_BODY_BYTES = 3 << 20
 MAX_PAGE_SIZE = 1000

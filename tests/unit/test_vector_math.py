@@ -61,6 +61,11 @@ def test_sine_and_cosine_near_their_zeros_and_far_out(name, rng):
     assert worst_ulps(name, getattr(mpmath, name), x) < 2
 
 
+def test_tanh_on_both_sides_of_its_seam(rng):
+    x = np.concatenate([rng.uniform(-1, 1, 3000), rng.uniform(-25, 25, 500), 2 ** rng.uniform(-900, 0, 200)])
+    assert worst_ulps("tanh", mpmath.tanh, x) < 2
+
+
 def test_pow_with_results_of_any_size(rng):
     x = np.concatenate([2 ** rng.uniform(-1074, 1023, 1000), rng.uniform(0.5, 2, 3000)])
     assert worst_ulps("pow", mpmath.power, x, rng.uniform(-745, 709, len(x)) / np.log(x)) < 2
@@ -71,7 +76,7 @@ def test_hypot_neither_overflows_nor_underflows(rng):
     assert worst_ulps("hypot", mpmath.hypot, x, x * rng.normal(size=len(x))) < 1.5
 
 
-@pytest.mark.parametrize("name", ["exp", "log", "sin", "cos", "pow", "hypot"])
+@pytest.mark.parametrize("name", ["exp", "log", "sin", "cos", "tanh", "pow", "hypot"])
 def test_edges_agree_with_numpy(name):
     reference = getattr(np, name)
     columns = [axis.ravel() for axis in np.meshgrid(*[EDGES] * reference.nin)]

@@ -11,6 +11,7 @@ from fitd_cli.syntax import blaming_flag
 
 _ROWS = re.compile(r"\brows? (\d+(?:-\d+)?(?:(?:, | and )(?:\d+(?:-\d+)?|more))*)")
 _DATA_SET = re.compile(r"\bdata set (\d+)")
+_PROFILE = re.compile(r"profile=\[([^\]]*)\]")
 _ADVICE = {
     'estimator="poisson" and no sigma': "--poisson and no --sigma",
     'estimator="poisson"': "--poisson",
@@ -18,6 +19,9 @@ _ADVICE = {
     "pass x as {name: values}": "give --x NAME=COL",
     "as {name: (low, high)}": "as NAME=LOW:HIGH",
     "pass y as complex numbers": "give the imaginary part with --imag COL",
+    "saturation=": "--saturation ",
+    "bin_width=": "--bin-width",
+    "start from minima[0]": "give those values to --start",
     "loss_scale": "--loss-scale",
     "absolute_sigma": "--absolute-sigma",
 }
@@ -59,4 +63,5 @@ def reworded(message: str, parts: list[Data]) -> str:
     message = _ROWS.sub(as_lines, _DATA_SET.sub(lambda found: f"data set {int(found[1]) + 1}", message))
     for advice, flags in _ADVICE.items():
         message = message.replace(advice, flags)
+    message = _PROFILE.sub(lambda found: "--profile " + ",".join(re.findall(r'"([^"]+)"', found[1])), message)
     return blaming_flag(message)

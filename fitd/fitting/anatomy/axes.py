@@ -23,7 +23,17 @@ class Axis:
         self._rows, self.is_only = rows, is_only
         self.x = rows.columns[name].real
         self.is_sorted = is_only and rows.whitening is None and len(rows.shape) == 1
-        self.sizes = np.array([rows.size]) if rows.counts is None else rows.counts
+        # The ends and the gap as plain numbers, if all fits share them.
+        self.numbers: tuple[float, float, float] | None = None
+        if self.is_sorted and rows.counts is None and len(self.x) == 1:
+            low, high = self.x.item(0), self.x.item(-1)
+            self.numbers = low, high, (high - low) / (self.x.size - 1 or 1)
+        elif len(self.x) == 1 == len(self.sizes):
+            self.numbers = self.ends[0].item(), self.ends[1].item(), self.gap.item()
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.array([self._rows.size]) if self._rows.counts is None else self._rows.counts
 
     @cached_property
     def rising(self) -> np.ndarray:
@@ -39,9 +49,7 @@ class Axis:
         return x[:, 0], x[:, -1] if counts is None else x[np.arange(len(x)), counts - 1]
 
     def ends_of(self, fits: Any) -> tuple[Any, Any]:
-        """None stands for a single fit, and gives plain numbers."""
-        low, high = self.ends
-        return (low.item(), high.item()) if fits is None else (of_fits(low, fits), of_fits(high, fits))
+        return self.numbers[:2] if self.numbers else (of_fits(self.ends[0], fits), of_fits(self.ends[1], fits))
 
     @cached_property
     def span(self) -> np.ndarray:
@@ -69,6 +77,8 @@ class Axis:
     def gap_at(self, places: np.ndarray, fits: np.ndarray) -> np.ndarray:
         """Between the points on both sides of each fit's place; 0 outside them."""
         x = of_fits(self.rising, fits)
+        if len(x) == 1:
+            return np.diff(x[0], prepend=x[0, 0], append=x[0, -1])[np.searchsorted(x[0], places, "right")]  # type: ignore[no-any-return]
         below, above = np.where(x <= places[:, None], x, -np.inf), np.where(x > places[:, None], x, np.inf)
         return np.nan_to_num(above.min(axis=1) - below.max(axis=1), posinf=0.0)  # type: ignore[no-any-return]
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from fitd.fitting.check.audit import check_jacobians
+from fitd.fitting.check.counts import bias_of_root_sigma
 from fitd.fitting.check.goodness import TOO_LARGE, TOO_SMALL, chi2_probability, follows_chi2, r_squared_by_part
 from fitd.fitting.check.misfit import SLIGHT, misfit_of
-from fitd.fitting.check.sampling import bias_of_root_sigma, narrow_features
+from fitd.fitting.check.sampling import narrow_features
 from fitd.fitting.estimates import Estimates, estimates_of
 from fitd.fitting.explore.trials import Trials
 from fitd.fitting.plan import Plan
@@ -18,7 +19,7 @@ from fitd.fitting.residuals.assembly import prior_data
 from fitd.fitting.residuals.scatter import padded_with, point_counts, weighted_data
 from fitd.fitting.residuals.stages import median_sizes, row_squares
 from fitd.fitting.review import Review
-from fitd.fitting.review.suspicion import anywhere, columns_of, numbers_of
+from fitd.fitting.review.suspicion import anywhere, numbers_of
 from fitd.fitting.runs.runner import Runner
 from fitd.fitting.solve import Solved
 from fitd.fitting.solve.errors import prior_squares
@@ -81,15 +82,14 @@ def _check_ties(plan: Plan, checked: Checked, values: np.ndarray, held: Any) -> 
 
 def _check_data(trials: Trials, checked: Checked) -> None:
     plan, found = trials.plan, checked.found
-    fit = numbers_of(found) if len(found) == 1 else columns_of(found)
+    fit = checked.review.columns if checked.review.first is found else numbers_of(found)
     checked.concerns |= narrow_features(plan, trials.anatomy, fit, trials.axes, found)
     if anywhere(is_clipped := fit.signs & _CLIPPED != 0):
         checked.findings[Doubt.CLIPPED] = np.ravel(is_clipped)
     if anywhere((bias := bias_of_root_sigma(plan)) > 1):
         checked.findings[Doubt.SQRT_SIGMA], checked.bias = bias > 1, bias
-    if not plan.rows[0].has_y or not anywhere(
-        has_structure := (fit.signs & _STRUCTURED | fit.doubts & _STRUCTURE) != 0
-    ):
+    has_structure = (fit.signs & _STRUCTURED | fit.doubts & _STRUCTURE) != 0
+    if not (anywhere(has_structure) and plan.rows[0].has_y):
         return
     fits = np.flatnonzero(has_structure)
     checked.found = found = found.taken(np.arange(len(found)))
@@ -100,8 +100,8 @@ def _check_data(trials: Trials, checked: Checked) -> None:
         checked.notes[Note.SLIGHT_MISFIT] = is_slight & ~checked.findings.get(Doubt.RESIDUAL_STRUCTURE, np.False_)
 
 
-def check(solved: Solved, with_covariance: bool, trials: Trials | None, reviewed: Review | None) -> Checked:
-    """Without `trials`, the request has asked for no more than the solver's own doubts and those of its statistics."""
+def check(solved: Solved, with_covariance: bool, review: Review | None) -> Checked:
+    """Without a review, the request has asked for no more than the solver's own doubts and those of its statistics."""
     runner, found = solved.runners[0], solved.found
     plan, parameters = runner.problem.plan, runner.problem.plan.parameters
     estimates, first = estimates_of(parameters, found, solved.held, with_covariance), plan.rows[0]
@@ -131,8 +131,7 @@ def check(solved: Solved, with_covariance: bool, trials: Trials | None, reviewed
         findings[Doubt.SEVERAL_MINIMA] = checked.rival < np.inf
     if plan.request.loss != "linear" and final_scale(plan) is None:
         findings[Doubt.RESIDUAL_STRUCTURE] = _hides_its_noise(runner, found)
-    if reviewed:
-        checked.review, checked.concerns, checked.notes = reviewed, reviewed.concerns, reviewed.notes
-    if trials:
-        _check_data(trials, checked)
+    if review:
+        checked.review, checked.concerns, checked.notes = review, review.concerns, review.notes
+        _check_data(review.trials, checked)
     return checked

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -31,13 +32,18 @@ def handicapped(trials: Trials, found: Solutions, fits: np.ndarray) -> np.ndarra
     return cost
 
 
-def best_descent(trials: Trials, starts: np.ndarray, fits: np.ndarray, effort: Effort = DESCENT) -> Solutions:
-    """`starts` is by fit and candidate. One that has lost a parameter must win clearly."""
-    count = starts.shape[1]
-    ends = trials.descend(starts.reshape(len(fits) * count, -1), fits.repeat(count), effort)
-    cost = handicapped(trials, ends, fits.repeat(count))
-    cost = cost + 0.1 * np.nan_to_num(ends.variance) * ~ends.standing[1]
-    return ends.taken(np.arange(len(fits)) * count + cost.reshape(-1, count).argmin(axis=1))
+def best_descent(
+    trials: Trials, starts: np.ndarray, fits: np.ndarray, effort: Effort = DESCENT, wanted: Any = True
+) -> Solutions:
+    """`starts` and `wanted` are by fit and candidate. One that has lost a parameter must win clearly."""
+    wanted = np.broadcast_to(wanted, starts.shape[:2])
+    own = fits[np.nonzero(wanted)[0]]
+    ends = trials.descend(starts[wanted], own, effort)
+    costs, numbers = np.full(wanted.shape, np.inf), np.cumsum(wanted).reshape(wanted.shape) - 1
+    costs[wanted] = np.fmin(
+        handicapped(trials, ends, own) + 0.1 * np.nan_to_num(ends.variance) * ~ends.standing[1], 1e308
+    )
+    return ends.taken(numbers[np.arange(len(fits)), costs.argmin(axis=1)])
 
 
 def _scanned(
@@ -96,13 +102,14 @@ def quick_cost(feature: Feature) -> dict[str, int]:
 def quick_starts(
     trials: Trials, feature: Feature, knobs: Sequence[Knob], p: np.ndarray, fits: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """By fit, a few starts with the feature where the residuals suggest, and their least cost. `p` is without it."""
+    """By fit, a few starts with the feature where the residuals suggest, and their costs. `p` is without it."""
     plan = trials.plan
     residuals = trials.residuals(p, fits) if feature.amplitudes else -weighted_data(plan, fits)
     factors = [knob for knob in trials.anatomy.knobs if knob.place in feature.amplitudes]
     hints = hints_for(Values(trials, p, fits), knobs, residuals)
     points, costs = _searched(trials, [*knobs, *factors], p, fits, hints, STRATA, _members([*knobs, *factors]))
-    return _leading(points, costs, 2 + trials.anatomy.is_intricate), costs.min(axis=1)
+    count = 2 + trials.anatomy.is_intricate
+    return _leading(points, costs, count), np.sort(costs, axis=1)[:, :count]
 
 
 def _deep_members(knobs: Sequence[Knob]) -> int:

@@ -32,6 +32,7 @@ from fitd.solver.solutions import Solutions
 from fitd.values.codes import Doubt, Note
 
 _SUGGESTIVE, _DECISIVE = 0.3, 15.0  # a better minimum is taken if its chance is below one, or its gain above the other
+_FEW = 50  # one fit in so many
 _WANDERED = 12  # iterations, after which a frequency may have reached an alias
 
 
@@ -39,9 +40,12 @@ _WANDERED = 12  # iterations, after which a frequency may have reached an alias
 class Review:
     """Arrays are by fit, and some then by free parameter."""
 
+    trials: Trials
+    first: Solutions  # before the review
+    columns: Columns  # of those
+    put_off: Any = None  # the fits that need a review and have not had it
     concerns: dict[Doubt, np.ndarray] = field(default_factory=dict)  # where each holds, by parameter
     notes: dict[Note, np.ndarray] = field(default_factory=dict)
-    first: Any = None  # the solutions before
     other: Any = None  # for a single fit, the better minimum that was not taken
     chance: Any = None  # that noise made the weakest feature
     is_outside: Any = None  # a feature whose errors are unreliable
@@ -65,7 +69,7 @@ def _is_eventful(trials: Trials, found: Solutions, fit: Columns, signs: Any, fit
     for holds in is_plain(plan, anatomy, fit):
         is_calm = is_calm & holds
     found_any = (is_calm ^ True) | leaves_much(plan, anatomy, fit)
-    for holds in doubtful_errors(anatomy, fit, trials.axes, fits).values():
+    for _, holds in doubtful_errors(anatomy, fit, trials.axes, fits):
         found_any = found_any | holds
     for place in range(found.n) if anatomy.is_opaque else (flip.watched for flip in anatomy.flips):
         found_any = found_any | (fit.p[place] * signs[place] < 0)
@@ -104,17 +108,16 @@ def _is_linear(trials: Trials, found: Solutions) -> bool:
 
 
 class _Reviewer:
-    def __init__(self, solved: Solved, trials: Trials, starts: np.ndarray, fits: np.ndarray) -> None:
-        self._solved, self._trials, self._fits = solved, trials, fits
+    def __init__(self, solved: Solved, review: Review, starts: np.ndarray, fits: np.ndarray) -> None:
+        trials = review.trials
+        self._solved, self._trials, self._fits, self.review = solved, trials, fits, review
         self._signs = np.broadcast_to(
             of_fits(_signs(trials, starts), fits), (len(fits), trials.plan.values.start.shape[1])
         )
         self._moved, self._kept = np.zeros(len(fits), bool), np.zeros(len(fits), bool)
-        self._chances = np.full((len(fits), 1 + len(trials.anatomy.features)), np.nan)
         self._was_started = ~np.isnan(
             of_fits(trials.plan.values.asked, fits)[:, trials.anatomy.nonlinear(solved.found.n)]
         ).all(axis=1)
-        self.review = Review(first=solved.found)
 
     @property
     def _found(self) -> Solutions:
@@ -180,7 +183,10 @@ class _Reviewer:
     def test_signal(self) -> np.ndarray:
         """Gives the rows that have one."""
         trials, found = self._trials, self._found
-        rows, table = is_testable(columns_of(found)) & ~self._kept, np.zeros(self._chances.shape)
+        rows, table = (
+            is_testable(columns_of(found)) & ~self._kept,
+            np.zeros((len(found), 1 + len(trials.anatomy.features))),
+        )
         if rows.any():
             table[rows] = chances(trials, found.taken(rows), self._fits[rows])
         is_noise = table > FALSE_ALARMS
@@ -208,21 +214,25 @@ def _spread(size: int, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
     return table
 
 
-def review(solved: Solved, trials: Trials, starts: np.ndarray) -> Review | None:
-    """It may put better solutions in `solved`."""
+def review(solved: Solved, trials: Trials, starts: np.ndarray, may_put_off: bool) -> Review:
+    """It may put better solutions in `solved`. A few fits cost as much as hundreds, so a batch may gather them first."""
     plan, anatomy, found = trials.plan, trials.anatomy, solved.found
+    reviewed = Review(trials, found, numbers_of(found))
     if not (anatomy.knobs or (anatomy.is_opaque and plan.rows[0].has_y)):
-        return None
+        return reviewed
     signs = _signs(trials, starts)
-    if len(found) == 1:
-        eventful = _is_eventful(trials, found, numbers_of(found), signs[0].tolist(), None)
-    else:
-        eventful = _is_eventful(trials, found, columns_of(found), signs.T, slice(None))
+    eventful = _is_eventful(
+        trials, found, reviewed.columns, signs[0].tolist() if len(signs) == 1 else signs.T, slice(None)
+    )
     if not anywhere(eventful):
-        return None
-    reviewer = _Reviewer(solved, trials, starts, np.flatnonzero(eventful))
+        return reviewed
+    fits = np.flatnonzero(eventful)
+    if may_put_off and len(fits) * _FEW < len(found):
+        reviewed.put_off = fits
+        return reviewed
+    reviewer = _Reviewer(solved, reviewed, starts, fits)
     if plan.may_look_again:
         reviewer.look_again()
     reviewer.relabel()
     reviewer.test_errors(reviewer.test_signal())
-    return reviewer.review
+    return reviewed

@@ -17,6 +17,7 @@ from fitd.solver.solutions import Solutions
 
 _MOST_ROUNDS, _MOST_FEATURES = 3, 3  # the weakest features are sought anew in each round
 _MOST_CELLS = 300_000  # points times parameters, of a fit that gets a deep search
+_PROMISING = 11.0  # variances, that a start must explain
 _FEW_POINTS = 20  # too few for residuals to show structure
 
 
@@ -88,10 +89,17 @@ class _Look:
             return wanted
         starts, costs = searches.quick_starts(trials, feature, feature.knobs, bare[~is_firm], self._fits[rows])
         # Where a clear signal is explained but for a lost parameter, only a start that is as good already is followed.
-        is_explained = _is_clear(trials, fit) & ~leaves_much(trials.plan, trials.anatomy, fit)
-        is_explained &= fit.dof >= _FEW_POINTS
-        wanted[rows] = is_followed = ~is_explained[rows] | (costs < (fit.cost + 2 * fit.variance)[rows])
-        return self._try(wanted, None, lambda _, fits: searches.best_descent(trials, starts[is_followed], fits))
+        is_quiet = ~leaves_much(trials.plan, trials.anatomy, fit) & (fit.dof >= _FEW_POINTS)
+        ceiling = np.where(_is_clear(trials, fit), fit.cost + 2 * fit.variance, np.inf)[rows]
+        # Nor, in what looks like noise, is one that explains no more than noise does.
+        ceiling = np.fmin(ceiling, cost[~is_firm] - _PROMISING * fit.variance[rows])
+        is_followed = (costs < ceiling[:, None]) | ~is_quiet[rows, None]
+        wanted[rows] = has_any = is_followed.any(axis=1)
+        return self._try(
+            wanted,
+            None,
+            lambda _, fits: searches.best_descent(trials, starts[has_any], fits, wanted=is_followed[has_any]),
+        )
 
     def quickly(self, wanted: np.ndarray) -> None:
         count = len(self._trials.anatomy.features)
@@ -104,7 +112,7 @@ class _Look:
 
     def _needs_depth(self) -> np.ndarray:
         plan, anatomy, fit = self._trials.plan, self._trials.anatomy, columns_of(self.best)
-        wanted = leaves_much(plan, anatomy, fit, 0.0 if anatomy.is_intricate else 0.25)
+        wanted = leaves_much(plan, anatomy, fit, 0.0 if anatomy.is_intricate else 0.25, spikes=False)
         if anatomy.features:
             wanted = wanted & (self._weakest() & ~self._firm).any(axis=1)
         wanted = wanted | (~is_sound(fit) & (fit.dof < _FEW_POINTS) & is_plain(plan, anatomy, fit)[0])

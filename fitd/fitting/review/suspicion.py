@@ -15,9 +15,9 @@ import numpy as np
 from fitd.fitting.anatomy import Anatomy
 from fitd.fitting.anatomy.knobs import Knob
 from fitd.fitting.plan import Plan
-from fitd.formulas.roles import PLACING, Role
+from fitd.formulas.roles import Role
 from fitd.solver.solutions import Solutions
-from fitd.solver.structs import Sign
+from fitd.solver.structs import SUMMARY_WIDTH, Sign
 from fitd.values.codes import LOST, Doubt
 
 FALSE_ALARMS = 0.01  # the most that noise may pass for a signal
@@ -41,21 +41,24 @@ class Columns(NamedTuple):
 
 
 def columns_of(found: Solutions) -> Columns:
-    numbers = found.cost, found.dof, found.r_squared, found.variance, found.converged != 0
-    return Columns(found.p.T, found.errors.T, *numbers, found.doubts.astype(int), found.signs.astype(int))
+    own = Solutions(np.asfortranarray(found.brief().table), found.n, found.n_values)
+    numbers = own.cost, own.dof, own.r_squared, own.variance, own.converged != 0
+    return Columns(own.p.T, own.errors.T, *numbers, own.doubts.astype(int), own.signs.astype(int))
 
 
 def numbers_of(found: Solutions) -> Columns:
-    own = found.verdict()
+    """Plain numbers if there is one fit."""
+    if len(found.table) > 1:
+        return columns_of(found)
+    own, row = found.verdict(), found.table[0, SUMMARY_WIDTH : SUMMARY_WIDTH + found.n_values + found.n].tolist()
     numbers = own.cost, own.dof, own.r_squared, own.variance, own.converged != 0
-    return Columns(found.p[0].tolist(), found.errors[0].tolist(), *numbers, int(own.doubts), int(own.signs))
+    return Columns(row, row[found.n_values :], *numbers, int(own.doubts), int(own.signs))
 
 
 def anywhere(holds: Any) -> bool:
     return holds is True or (holds is not False and bool(holds.any()))
 
 
-@functools.lru_cache(maxsize=256)
 def _freedom(anatomy: Anatomy) -> list[float]:
     """For the whole model and then each feature: the logarithm of the odds that noise must beat, but for the points."""
 
@@ -76,7 +79,7 @@ def is_sound(fit: Columns) -> Any:
     return fit.converged & (fit.doubts & LOST == 0)
 
 
-def exceeds(anatomy: Anatomy, fit: Columns, levels: Sequence[Any]) -> list[Any]:
+def exceeds(anatomy: Anatomy, fit: Columns, levels: Any) -> list[Any]:
     """Whether the whole model, and then each feature, lowers χ² by more than its level of variances; by Wald's test."""
     found = [fit.cost * fit.r_squared > levels[0] * fit.variance * (1 - fit.r_squared)]
     for feature, level in zip(anatomy.features, levels[1:], strict=True):
@@ -87,36 +90,37 @@ def exceeds(anatomy: Anatomy, fit: Columns, levels: Sequence[Any]) -> list[Any]:
     return found
 
 
+@functools.lru_cache(maxsize=1024)
+def _levels(anatomy: Anatomy, dof: float, n: int, is_absolute: bool) -> list[float]:
+    """Above the thresholds of the test itself. The tails of χ² and F have closed forms for two parameters."""
+    odds = [2 * min(math.log(dof + n + 1) + each, 300) for each in _freedom(anatomy)]
+    return odds if is_absolute or dof < 1 else [dof * math.expm1(each / dof) for each in odds]
+
+
 def is_plain(plan: Plan, anatomy: Anatomy, fit: Columns) -> list[Any]:
     """Whether the whole model, and then each feature, is a signal beyond any doubt."""
-    functions: Any = np if isinstance(fit.dof, np.ndarray) else math
-    dof, points = fit.dof + (fit.dof <= 0), functions.log(fit.dof + plan.n_parameters + 1)
-    if plan.absolute_sigma:
-        return exceeds(anatomy, fit, [2 * (points + each) for each in _freedom(anatomy)])
-    return exceeds(
-        anatomy, fit, [dof * functions.expm1(2 * (points + min(each, 200)) / dof) for each in _freedom(anatomy)]
-    )
+    dof, rest = fit.dof, (plan.n_parameters, plan.absolute_sigma)
+    if isinstance(dof, np.ndarray):
+        if not (dof == dof[:1]).all() or not len(dof):
+            kinds, kind_of = np.unique(dof, return_inverse=True)
+            levels = np.reshape(
+                [_levels(anatomy, each, *rest) for each in kinds.tolist()], (-1, 1 + len(anatomy.features))
+            )
+            return exceeds(anatomy, fit, levels[kind_of].T)
+        dof = dof.item(0)
+    return exceeds(anatomy, fit, _levels(anatomy, dof, *rest))
 
 
-def leaves_much(plan: Plan, anatomy: Anatomy, fit: Columns, share: float = 0.0) -> Any:
-    """Whether the residuals are more than noise, and large enough beside the weakest feature to hide a better minimum."""
+def leaves_much(plan: Plan, anatomy: Anatomy, fit: Columns, share: float = 0.0, spikes: bool = True) -> Any:
+    """Whether the residuals are more than noise, and enough beside the weakest feature to hide a better minimum."""
     is_restless = (fit.signs & _UNEXPLAINED != 0) | (fit.doubts & _STRUCTURE != 0)
     if plan.absolute_sigma and plan.request.loss == "linear":
         excess = fit.cost - fit.dof * (1.16 if plan.has_loss else 1.0) - 8
         is_restless = is_restless | ((excess > 0) & (excess * excess > 32 * fit.dof))
-    is_spiky = fit.signs & _SPIKY != 0
+    is_spiky = fit.signs & _SPIKY * spikes != 0
     if not anywhere(is_restless | is_spiky):
         return is_restless
     share = share or (0.1 if anatomy.is_opaque else MINOR if len(anatomy.features) > 1 else 0.05)
     level = fit.cost / (fit.variance + 1e-300) / (0.5 + (share - 0.5) * is_restless)
     is_small = functools.reduce(lambda a, b: a & b, exceeds(anatomy, fit, [level] * (1 + len(anatomy.features))))
     return (is_restless | is_spiky) & (is_small ^ True)
-
-
-def is_loose(fit: Columns, place: int, share: float = 0.25) -> Any:
-    return fit.errors[place] > share * abs(fit.p[place])
-
-
-def is_sized(knob: Knob) -> bool:
-    """Whether its own size is a yardstick for its error."""
-    return knob.role not in (*PLACING, Role.PHASE, Role.ANGLE) and not knob.is_logarithm

@@ -205,7 +205,7 @@ def _looks_local(fit: Fit) -> bool:
 
 @compiled
 def runaway(fit: Fit) -> int:
-    """Of the nonlinear parameters that are lost in their errors, the one that has gone furthest from its start; or -1."""
+    """Of the nonlinear parameters that are lost in their errors, the one furthest from its start; or -1."""
     state, covariance = fit.state, fit.outcome.covariance
     invert(state.free, fit.problem.n, variance(fit), covariance, fit.work.solution)
     found, furthest = -1, 3.0

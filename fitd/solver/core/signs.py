@@ -17,7 +17,7 @@ _BY_CHANCE = math.log(1e-3)
 
 @compiled
 def _in_blocks(r: Vector, count: int, squares: float, inflation: float, sums: Vector) -> float:
-    """The most significant excess of the sums over 8, 64, ... neighbours, by Wilson and Hilferty's normal form of χ²."""
+    """The most significant excess of sums over 8, 64, ... neighbours, by Wilson and Hilferty's normal form of χ²."""
     most, source = 0.0, r
     while count >= 4 * LANES:
         count //= LANES
@@ -91,23 +91,31 @@ def _piles_up(fit: Fit, size: int, level: float, ties: int, is_floor: bool) -> b
 
 
 @compiled
-def _is_clipped(fit: Fit) -> bool:
-    size, y, ends = fit.problem.m - fit.batch.n_tail, fit.problem.data[OBSERVED], fit.work.probe_rows[0]
-    if size < LANES:
-        return False
-    highs = lows = load(y, size - LANES)
+def _tied_top(y: Vector, size: int, sign: float, spare: Vector) -> float:
+    """The greatest of sign·y if it may be there twice, or else NaN. Each lane keeps its two greatest."""
+    factor, zero = spread(sign), spread(0.0)
+    firsts, seconds = multiply_add(load(y, size - LANES), factor, zero), spread(-math.inf)
     for i in range(0, size - LANES, LANES):
-        highs, lows = greater(highs, load(y, i)), lesser(lows, load(y, i))
-    store(ends, 0, highs)
-    store(ends, LANES, lows)
-    top, bottom, on_top, on_bottom = ends[0], ends[LANES], 0, 0
+        value = multiply_add(load(y, i), factor, zero)
+        firsts, seconds = greater(firsts, value), greater(seconds, lesser(firsts, value))
+    store(spare, 0, firsts)
+    store(spare, LANES, seconds)
+    top = second = -math.inf
     for i in range(LANES):
-        top, bottom = max(top, ends[i]), min(bottom, ends[LANES + i])
+        top, second = max(top, spare[i]), max(second, min(top, spare[i]), spare[LANES + i])
+    return sign * top if second == top else math.nan
+
+
+@compiled
+def _is_clipped(fit: Fit, is_floor: bool) -> bool:
+    size, y = fit.problem.m - fit.batch.n_tail, fit.problem.data[OBSERVED]
+    level = _tied_top(y, size, -1.0 if is_floor else 1.0, fit.work.probe_rows[0]) if size >= LANES else math.nan
+    if math.isnan(level):
+        return False
+    ties = 0
     for i in range(size):
-        on_top, on_bottom = on_top + (y[i] == top), on_bottom + (y[i] == bottom)
-    if on_top > 1 and _piles_up(fit, size, top, on_top, False):
-        return True
-    return on_bottom > 2 and not fit.problem.has_loss and _piles_up(fit, size, bottom, on_bottom, True)
+        ties += y[i] == level
+    return ties > 1 + is_floor and _piles_up(fit, size, level, ties, is_floor)
 
 
 @compiled
@@ -116,7 +124,7 @@ def read_signs(fit: Fit) -> int:
     state = fit.state
     if not state.cost > 1e4 * state.noise:
         return 0
-    signs = _CLIPPED * _is_clipped(fit)
+    signs = _CLIPPED * (_is_clipped(fit, False) or (not fit.problem.has_loss and _is_clipped(fit, True)))
     if is_resident(fit):
         return signs | _of_residuals(fit)
     score = abs(state.lag) * math.sqrt(state.n_rows)
