@@ -84,6 +84,7 @@ class Sampler(Values):
         super().__init__(trials, p, fits)
         self._p, self._hints, self._shape = p, hints, (len(fits), strata, count)
         self._coordinates = coordinates(strata, count)
+        self._pace = np.arange(strata * count).reshape(1, strata, count) * 0.7548776662466927 % 1  # shared by all waves
         self._anchors: dict[str, dict[str, np.ndarray]] = {}  # of each position
         self._flippable = {flip.watched for flip in trials.anatomy.flips}
 
@@ -148,7 +149,7 @@ class Sampler(Values):
     def _frequency(self, knob: Knob, share: np.ndarray, is_first: bool) -> np.ndarray:
         axes, kind = self.axes(knob), next(self._coordinates)
         most = _by_fit(functools.reduce(np.minimum, (axis.span / axis.gap for axis in axes.values())), self.fits) / 2
-        cycles = np.where(kind < 0.7, share * most, _between(0.2, most, share))
+        cycles = share * np.minimum(_between(1.0, 4 * most, self._pace**0.6), most)
         if knob.is_wave and is_first:  # the square of a wave shows at twice its frequency
             cycles = self._hinted(self._hints.cycles, *axes, lambda hint: hint * np.where(kind < 0.75, 1, 0.5), cycles)
         elif self._hints.cycles:

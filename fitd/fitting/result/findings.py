@@ -32,7 +32,7 @@ def _of_parameters(plan: Plan, checked: Checked, code: Doubt, names: tuple[str, 
             "add a component, or exclude the other feature"
         )
     if code == Doubt.ERRORS_UNRELIABLE:
-        cause = "a centre or a midpoint lies beyond the data, and " * bool(review.is_outside[0])
+        cause = "a centre or a midpoint lies at the edge of the data or beyond, and " * bool(review.is_outside[0])
         return (
             f"{cause}the errors of {listed(names)} are too small on one side: {REACH:g} errors away, the model still "
             f"fits; take intervals from {profile}"

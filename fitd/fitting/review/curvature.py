@@ -1,4 +1,4 @@
-"""Can the errors be believed? A parameter is held four errors away, and the others refitted: χ² should rise by 16."""
+"""Can the errors be believed? A parameter is held five errors away, and the others refitted: χ² should rise by 25."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from fitd.fitting.review.suspicion import Columns, columns_of
 from fitd.formulas.roles import PLACING, Role
 from fitd.solver.solutions import Solutions
 
-REACH = 4.0  # errors
+REACH = 5.0  # errors
 _LEAST_RISE, _LEAST_RISE_OUTSIDE = 4.0, 9.0
 _LOOSE = 0.25  # an error over its value
 _UNSIZED = *PLACING, Role.PHASE, Role.ANGLE
@@ -55,7 +55,7 @@ def unreliable_errors(trials: Trials, found: Solutions, fits: np.ndarray) -> tup
     for places, holds in doubtful_errors(anatomy, fit, trials.axes, fits):
         doubtful[:, places] |= holds[:, None]
     for knob, places in _watched(anatomy)[1]:
-        is_outside[:, places] |= _is_outside(knob, fit, trials.axes, fits, 0.0)[:, None]
+        is_outside[:, places] |= _is_outside(knob, fit, trials.axes, fits, 2.0)[:, None]
     least = np.where(is_outside, _LEAST_RISE_OUTSIDE, _LEAST_RISE)
     flippable = {flip.watched for flip in anatomy.flips}
     for place in np.flatnonzero(doubtful.any(axis=0)).tolist():
