@@ -24,6 +24,7 @@ accuracy: setup
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)
 	$(BIN)/python -m benchmarks.strategies $(ARGS)
 	$(BIN)/python -m benchmarks.guesses $(ARGS)
+	$(BIN)/python -m benchmarks.unattended $(ARGS)
 
 docs: setup
 	$(BIN)/python -m docs.models_page

@@ -108,6 +108,8 @@ def scattered(problems: list[nist.Problem]) -> Iterator[Row]:
     for name, (theirs, _) in peers.items():
         check = f"NIST, scattered starts: share solved, against MINPACK with {name}"
         yield check, "≥ 12 points more", f"{share:.1f} % ({share - theirs:+.1f})", f"MINPACK {theirs:.1f} %"
+    yield "The same, against its own target", "≥ 97 %", f"{share:.1f} %", ""
+    yield "The same with `check=False`", "", f"{survey(_descend, check=False)[0]:.1f} %", ""
     yield "The same with `search=50`", "≥ 98 %", f"{survey(_descend, search=50)[0]:.1f} %", ""
     for average in (np.mean, np.median):
         mine = stats.gmean(average(jacobians, axis=1))

@@ -1,5 +1,7 @@
 """Fits as an unattended instrument makes them: weak signals, and starts that were right on another day."""
 
+# ruff: noqa: C408
+
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator

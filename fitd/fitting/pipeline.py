@@ -18,6 +18,7 @@ from fitd.fitting.residuals.stages import STAGES
 from fitd.fitting.result.single import fit_record
 from fitd.fitting.result.wording import warning
 from fitd.fitting.review import review
+from fitd.fitting.review.suspicion import telling_share
 from fitd.fitting.runs.runner import Monitor, Runner, log
 from fitd.fitting.solve import Solved, conclude, solve
 from fitd.fitting.solve.robust import first_scale
@@ -52,7 +53,9 @@ def steps(runner: Runner, with_covariance: bool, may_put_off: bool = False) -> t
     if trials and needs_search:
         start = sought(trials, start, first_scale(plan) if plan.request.loss != "linear" else 1.0)
     if trials and plan.is_checked:
-        problem.is_checked, problem.has_second_look = True, plan.may_look_again and bool(trials.anatomy.features)
+        problem.is_checked = True
+        if trials.anatomy.features and plan.may_look_again and trials.is_ample:
+            problem.second_look = telling_share(trials.anatomy)
     solved = solve(runner, start)
     if runner.alone and solved.found.verdict().stop == Stop.NOT_FINITE:
         raise refusal_of_start(runner.problem.plan, solved.found.p[0])

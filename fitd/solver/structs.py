@@ -108,7 +108,7 @@ class Problem(Struct):
     has_loss: bool
     absolute_sigma: bool
     is_checked: bool  # `Outcome.signs` is wanted
-    has_second_look: bool  # a search will follow a fit that ends in a valley, so retries need not
+    second_look: float  # a search follows a valley, or a fit that leaves this share of the variation; 0: none does
     precision: float  # relative rounding of the model's values
     data: Matrix
     start: Vector  # NaN for a linear parameter without a start

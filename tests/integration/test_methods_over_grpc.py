@@ -8,6 +8,7 @@ import pytest
 import fitd
 from fitd import Options
 from fitd.values.options import DAMPINGS, METHODS
+from fitd.wire.batch import results_message
 from tests.harness.fits import bits, decay
 from tests.harness.references import bump
 
@@ -38,6 +39,9 @@ REQUESTS = {
     "omitted rows": decay(y=np.where(X == 0, np.nan, Y), nan_policy="omit"),
     "on a bound": decay(bounds={"k": (0.8, None)}),
     "undetermined": decay("a*exp(b - k*x)", start={"a": 1, "b": 0, "k": 1}),
+    "no start": decay(start=None),
+    "noise": decay("a*exp(-(x - m)**2/w**2) + c", y=Y - 3 * np.exp(-0.7 * X), start=None),
+    "rescued": decay("a*sin(w*x + p)", y=np.sin(11 * X) + Y - 3 * np.exp(-0.7 * X), start={"w": 5, "p": 0}),
     "search": bump(bounds={"m": (0, 10), "w": (-3, 3)}, options=Options(search=20, seed=7)),
 }
 
@@ -45,6 +49,7 @@ REQUESTS = {
 def assert_same(client, arguments):
     remote, local = client.fit(**arguments), fitd.fit(**arguments)
     assert (remote.params, remote.minima, remote.warnings) == (local.params, local.minima, local.warnings)
+    assert (remote.ok, remote.notes) == (local.ok, local.notes)
     np.testing.assert_equal(remote.stderr, local.stderr)
     assert bits(remote) == bits(local)
 
@@ -57,6 +62,19 @@ def test_options(client, choice):
 @pytest.mark.parametrize("name", REQUESTS)
 def test_requests(client, name):
     assert_same(client, REQUESTS[name])
+
+
+def test_a_batch_has_the_verdicts_and_the_notes_that_it_has_in_process(client):
+    noise = np.random.default_rng(0).normal(0, 0.1, (6, 40))
+    arguments = {
+        "model": "a*sin(w*x + p)",
+        "x": X,
+        "y": noise + np.outer([0, 1] * 3, np.sin(11 * X)),
+        "start": {"w": 5},
+    }
+    remote, local = client.fit_batch(**arguments), fitd.fit_batch(**arguments)
+    assert remote.ok.tolist() == local.ok.tolist() == [False, True] * 3 == list(results_message(remote, 0).ok)
+    assert list(remote.notes) == list(local.notes) and list(remote.warnings) == list(local.warnings)
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,7 @@ def contest(problems):
 
 
 def test_more_scattered_starts_are_solved_than_by_minpack(contest):
-    assert contest[0][0] >= contest[1][0] + 0.12
+    assert contest[0][0] >= max(contest[1][0] + 0.12, 0.97)
 
 
 def test_half_of_minpacks_jacobians_suffice(contest):

@@ -23,7 +23,7 @@ def test_a_fit_is_a_table_in_which_text_stays_text():
 
     line.__name__ = "<i>a & $b$"
     text, rows = parsed(fitd.fit(line, X, Y[0], start=[0, 1], sigma=0.01))
-    assert text.startswith("<i>a & $b$") and "Warning (chi2_implausible)" in text
+    assert text.startswith("Not ok: chi2 implausible.\nWarning (chi2_implausible)") and "<i>a & $b$" in text
     assert rows[2] == ["b", f"{np.polyfit(X, Y[0], 1)[0]:.4f}", f"{0.01 / np.sqrt(17.5):.4f}", None]
 
 

@@ -81,7 +81,7 @@ def test_an_unconverged_fit_says_so_and_has_no_bands():
     assert set(artists(figure, "data")) == {"data", "fit"}
     grid, fit = drawn(figure, "data", "fit")
     assert_allclose(fit, decay(grid, **result.params))
-    assert "(not converged)" in words(figure) and "stopped_short" in words(figure)
+    assert words(figure).startswith("Not ok: not converged") and "stopped_short" in words(figure)
 
 
 def test_a_fit_without_errors_has_no_bands():

@@ -54,7 +54,7 @@ def spoiled(values, value, *rows):
         ({"model": "__import__('os')"}, "model", "__import__"),
         ({"model": 3}, "model", "must be a name"),
         ({"start": {"a": 1, "K": 1}}, "start", "did you mean 'k'"),
-        ({"start": {"a": 1}}, "start", "give a value for k"),
+        ({"start": {"a": 1}, "fixed": ["k"]}, "start", "give a value for k"),
         ({"start": [1, 2, 3]}, "start", "3 values, but there are 2 parameters: a, k"),
         ({"start": [1, np.nan]}, "start", "'k' is nan"),
         ({"start": [1, "2"]}, "start", "not a real number"),

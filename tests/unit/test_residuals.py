@@ -82,9 +82,9 @@ def test_linear_parameters_need_no_start():
     assert_agrees(fitd.fit("a*x + b", X, Y), Reference(line, np.diag(covariance) ** 0.5, 0), "ab")
 
 
-def test_a_nonlinear_parameter_needs_a_start():
+def test_a_functions_parameter_needs_a_start():
     with pytest.raises(fitd.InvalidRequest, match=r"\bk\b"):
-        fitd.fit(DECAY, X, Y, start={"a": 1})
+        fitd.fit(lambda x, a, k: a * np.exp(-k * x), X, Y, start={"a": 1})
 
 
 @either

@@ -143,7 +143,7 @@ def _dissected(
     knobs = list(by_name.values())
     features = _features(exprs, knobs, linear, free)
     specimen = Specimen(exprs, {name for own in variables for name in own}, linear)
-    flips = {}
+    flips: dict[str, Flip | None] = {}
     for feature in features:
         amplitudes, beside = [free[place] for place in feature.amplitudes], (*feature.knobs, *feature.shared)
         for knob in beside:

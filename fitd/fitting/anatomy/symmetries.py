@@ -26,8 +26,9 @@ class Specimen:
 
     def __init__(self, exprs: Sequence[Expr], variables: Collection[str], linear: Sequence[str]) -> None:
         self._exprs, self._linear, random = exprs, linear, np.random.default_rng(0)
-        self.values: dict[str, Any] = generic(symbols(*exprs))
-        self.values |= {name: random.uniform(0.3, 3, 40) for name in sorted(variables)}
+        self.values = dict[str, Any](generic(symbols(*exprs)))
+        for name in sorted(variables):
+            self.values[name] = random.uniform(0.3, 3, 40)
         self._expected = self._at({})
 
     def _at(self, changes: Mapping[str, Any]) -> np.ndarray:

@@ -48,6 +48,9 @@ def misfit_of(runner: Runner, found: Solutions, fits: np.ndarray) -> Misfit:
         residuals = residuals * weights
     whole = row_squares(residuals)
     shared = np.max([abs(row_sums(residuals[:, lag:] * residuals[:, :-lag])) for lag in (1, 2)], axis=0)
+    if residuals.shape[1] > 12:  # fourth differences are blind to all but the fastest waves
+        rough = row_squares(np.diff(residuals, 4, axis=1), np.maximum(counts - 4, 0)) / 70 * counts / (counts - 4)
+        shared = np.where(counts > 12, np.maximum(shared, whole - rough), shared)
     noise = np.sqrt(np.maximum(whole - shared, 1e-30 * whole) / counts)
     sizes = padded_with(0.0, residuals / weights, counts)
     typical = np.sqrt(shared / whole * row_squares(sizes) / counts)

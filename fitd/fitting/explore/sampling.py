@@ -114,7 +114,7 @@ class Sampler(Values):
         return 1 + steps if knob.is_logarithm else np.exp2(steps)  # type: ignore[no-any-return]
 
     def _placed(self, knob: Knob, target: Any = 0.0) -> np.ndarray:
-        at = self._anchors[knob.name]
+        at: dict[str, Any] = self._anchors[knob.name]
         if knob.role == Role.CROSSING:
             return self._resized(knob, lambda value: abs(self.at(knob.site, knob, at | {knob.name: value})))
         at = at | {knob.name: 0.0}
@@ -151,7 +151,9 @@ class Sampler(Values):
         most = _by_fit(functools.reduce(np.minimum, (axis.span / axis.gap for axis in axes.values())), self.fits) / 2
         cycles = share * np.minimum(_between(1.0, 4 * most, self._pace**0.6), most)
         if knob.is_wave and is_first:  # the square of a wave shows at twice its frequency
-            cycles = self._hinted(self._hints.cycles, *axes, lambda hint: hint * np.where(kind < 0.75, 1, 0.5), cycles)
+            cycles = self._hinted(
+                self._hints.cycles, knob.variables[0], lambda hint: hint * np.where(kind < 0.75, 1, 0.5), cycles
+            )
         elif self._hints.cycles:
             cycles = _between(0.03, 3.0, share)
         return self._resized(knob, lambda value: self.cycles(knob, value), cycles)

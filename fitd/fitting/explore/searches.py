@@ -12,7 +12,7 @@ from fitd.fitting.anatomy.axes import of_fits
 from fitd.fitting.anatomy.knobs import Knob
 from fitd.fitting.explore.hints import STRATA, blind_values, hints_for
 from fitd.fitting.explore.sampling import Hints, Sampler, Values, coordinates
-from fitd.fitting.explore.trials import DESCENT, GLANCE, LONG_DESCENT, Effort, Trials
+from fitd.fitting.explore.trials import DESCENT, LONG_DESCENT, Effort, Trials
 from fitd.fitting.residuals.scatter import weighted_data
 from fitd.formulas.roles import Role
 from fitd.solver.solutions import Solutions
@@ -73,21 +73,15 @@ def _leading(points: np.ndarray, costs: np.ndarray, count: int) -> np.ndarray:
     return np.take_along_axis(points, np.argsort(costs, axis=1, kind="stable")[:, :count, None], axis=1)
 
 
-def without(trials: Trials, amplitudes: Sequence[int], p: np.ndarray, fits: np.ndarray) -> Solutions:
-    """The best that the rest of the model can do."""
-    with trials.holding(dict.fromkeys(amplitudes, 0.0)):
-        return trials.descend(p, fits, GLANCE)
-
-
 def bare_point(
     trials: Trials, amplitudes: Sequence[int], p: np.ndarray, fits: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where that is, and its cost. If the rest cannot stand alone, as under a likelihood, `p` with those at 0."""
+    """The best that the rest of the model can do, and its cost. If it cannot stand alone, `p` with those at 0."""
     if not amplitudes:
         return p, np.full(len(p), np.inf)
-    found, p = without(trials, amplitudes, p, fits), p.copy()
+    (best, cost), p = trials.without(amplitudes, p, fits), p.copy()
     p[:, list(amplitudes)] = 0.0
-    return np.where(np.isfinite(found.standing[0])[:, None], found.p, p), found.standing[0]
+    return np.where(np.isfinite(cost)[:, None], best, p), cost
 
 
 def _members(knobs: Sequence[Knob]) -> int:

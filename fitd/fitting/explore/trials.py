@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -29,7 +29,7 @@ class Effort(NamedTuple):
     tolerance: float  # in standard errors
 
 
-GLANCE, DESCENT, LONG_DESCENT = Effort(15, 0.2), Effort(30, 0.05), Effort(250, 0.01)
+GLANCE, DESCENT, LONG_DESCENT = Effort(15, 0.7), Effort(30, 0.05), Effort(250, 0.01)
 
 
 class Trials:
@@ -38,9 +38,11 @@ class Trials:
     def __init__(self, runner: Runner, anatomy: Anatomy, axes: Axes) -> None:
         self.main, self.plan, self.anatomy, self.axes = runner, runner.problem.plan, anatomy, axes
         self._bounds = self.plan.values.lower, self.plan.values.upper
+        self._bare: dict[tuple[int, ...], np.ndarray] = {}
         self._limits = [getattr(self.plan.request.options, name) or _UNLIMITED for name in _LIMITS]
         if self.plan.request.options.max_iterations == 0:
             self._limits[0] = 0
+        self.is_ample = min(self._limits) >= 1000  # for a second look
 
     @cached_property
     def _side(self) -> Runner:
@@ -104,6 +106,17 @@ class Trials:
         self._spend(fits, found.counts)
         return found if problem is self.main.problem else found.with_points(self.own(found.p, self.main.problem))
 
+    def without(self, amplitudes: Sequence[int], p: np.ndarray, fits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The best point with these at 0, and its cost. The search and the test of the signal often ask the same."""
+        if (key := tuple(amplitudes)) not in self._bare:
+            self._bare[key] = np.full((self.plan.n_fits, 2 * p.shape[1] + 1), np.nan)
+        known, size = self._bare[key], p.shape[1]
+        if (new := (known[fits, :size] != p).any(axis=1)).any():
+            with self.holding(dict.fromkeys(amplitudes, 0.0)):
+                found = self.descend(p[new], fits[new], GLANCE)
+            known[fits[new]] = np.column_stack([p[new], found.p, found.standing[0]])
+        return known[fits, size:-1], known[fits, -1]
+
     def scan(self, points: np.ndarray, fits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each of `fits`, the best of its points and the cost there. Linear parameters that are NaN are solved."""
         found = self._side.scan(self.own(points, self._side.problem).reshape(len(fits), -1), fits)
@@ -116,8 +129,7 @@ class Trials:
     @cached_property
     def last_ladder(self) -> Ladder:
         """For a run of the fit's own, from a point that the trials have found."""
-        shares = {name: limit // _LAST_SHARE for name, limit in zip(_LIMITS, self._limits, strict=True)}
-        options = dataclasses.replace(
-            self.plan.request.options, **{name: share for name, share in shares.items() if share < 2**31}
-        )
+        shares: Any = {name: limit // _LAST_SHARE for name, limit in zip(_LIMITS, self._limits, strict=True)}
+        shares = {name: share for name, share in shares.items() if share < 2**31}
+        options = dataclasses.replace(self.plan.request.options, **shares)
         return ladder_for(options, self.plan.n_parameters, self.main.problem.has_derivatives)

@@ -69,7 +69,7 @@ class Problem:
             self.put_tail(*prior_data(plan))
         self.put_bounds(plan.values.lower, plan.values.upper)
         problem = workspace.problem
-        problem.absolute_sigma, problem.is_checked, problem.has_second_look = plan.absolute_sigma, False, False
+        problem.absolute_sigma, problem.is_checked, problem.second_look = plan.absolute_sigma, False, 0.0
         self._declare_linear(linear)
         workspace.dp.fill(math.nan)
         if plan.values.dp:

@@ -215,7 +215,7 @@ def _spread(size: int, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def review(solved: Solved, trials: Trials, starts: np.ndarray, may_put_off: bool) -> Review:
-    """It may put better solutions in `solved`. A few fits cost as much as hundreds, so a batch may gather them first."""
+    """It may put better solutions in `solved`. A few fits cost as much as hundreds, so a batch may gather them."""
     plan, anatomy, found = trials.plan, trials.anatomy, solved.found
     reviewed = Review(trials, found, numbers_of(found))
     if not (anatomy.knobs or (anatomy.is_opaque and plan.rows[0].has_y)):

@@ -48,7 +48,7 @@ def doubtful_errors(anatomy: Anatomy, fit: Columns, axes: Axes, fits: Any) -> li
     return found + [(places, _is_outside(knob, fit, axes, fits, REACH)) for knob, places in placed]
 
 
-def unreliable_errors(trials: Trials, found: Solutions, fits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def unreliable_errors(trials: Trials, found: Solutions, fits: np.ndarray) -> tuple[np.ndarray, Any]:
     """By fit and parameter, whether χ² rises too little; and by fit, whether a feature lies beyond the data."""
     anatomy, fit = trials.anatomy, columns_of(found)
     unreliable, doubtful, is_outside = np.zeros((3, len(fits), found.n), bool)
@@ -57,15 +57,15 @@ def unreliable_errors(trials: Trials, found: Solutions, fits: np.ndarray) -> tup
     for knob, places in _watched(anatomy)[1]:
         is_outside[:, places] |= _is_outside(knob, fit, trials.axes, fits, 2.0)[:, None]
     least = np.where(is_outside, _LEAST_RISE_OUTSIDE, _LEAST_RISE)
-    flippable = {flip.watched for flip in anatomy.flips}
     for place in np.flatnonzero(doubtful.any(axis=0)).tolist():
         lower, upper = (end[:, place] for end in trials.bounds(fits))
         for side in 1, -1:
+            # A size is not taken past 0, where the test of the signal has the word, or a symmetry.
             held = fit.p[place] + side * np.copysign(REACH * fit.errors[place], fit.p[place])
             rows = (
                 doubtful[:, place] & (fit.errors[place] > 0) & (lower <= held) & (held <= upper) & ~unreliable[:, place]
             )
-            rows &= trials.affords(fits, descents=1) & ((held * fit.p[place] > 0) | (place not in flippable))
+            rows &= trials.affords(fits, descents=1) & ((held * fit.p[place] > 0) | (place not in _watched(anatomy)[0]))
             if rows.any():
                 with trials.holding({place: held[rows]}, fits[rows]):
                     cost = trials.descend(found.p[rows], fits[rows], _EFFORT).standing[0]

@@ -13,10 +13,11 @@ from fitd.fitting.anatomy.axes import of_fits
 from fitd.fitting.anatomy.knobs import Knob
 from fitd.fitting.explore.hints import band_of
 from fitd.fitting.explore.sampling import Values
-from fitd.fitting.explore.trials import GLANCE, Trials
+from fitd.fitting.explore.trials import Effort, Trials
 from fitd.formulas.roles import PLACING, Role
 from fitd.solver.solutions import Solutions
 
+_EFFORT = Effort(20, 0.02)
 _PHASES = 12  # that an alias is tried at
 
 
@@ -24,8 +25,8 @@ def is_as_good(new: Solutions, old: Solutions) -> np.ndarray:
     return (new.standing[0] <= old.cost * (1 + 1e-9) + 1e-2 * np.nan_to_num(old.variance)) | (new.r_squared > 1 - 1e-15)  # type: ignore[no-any-return]
 
 
-def _is_distinct(values: np.ndarray, least: Any) -> np.ndarray:
-    return (np.diff(np.sort(values, axis=1), axis=1) > np.reshape(least, (-1, 1))).all(axis=1)  # type: ignore[no-any-return]
+def _is_distinct(values: np.ndarray, least: Any) -> Any:
+    return (np.diff(np.sort(values, axis=1), axis=1) > np.reshape(least, (-1, 1))).all(axis=1)
 
 
 def _are_alike(equals: Sequence[Feature], tables: Sequence[np.ndarray]) -> Any:
@@ -77,7 +78,7 @@ class Labels:
         own = p[:, : lower.shape[1]]
         rows = np.flatnonzero(rows & ~((own < lower) | (own > upper)).any(axis=1) & self._trials.affords(self._fits, 1))
         if len(rows):
-            found = self._trials.descend(p[rows], self._fits[rows], GLANCE)
+            found = self._trials.descend(p[rows], self._fits[rows], _EFFORT)
             holds = is_as_good(found, self._found.taken(rows))
             self.p[rows[holds]], self.changed[rows[holds]] = found.p[holds], True
 
@@ -121,7 +122,7 @@ class Labels:
                 self._try(wanted & (abs(turns) > 0), p)
 
     def _unfold(self, wave: Knob, phases: list[Knob], limit: np.ndarray, wanted: np.ndarray) -> None:
-        """Into the zone of the start, or else the lowest within the bounds. `limit` is the width of a zone in cycles."""
+        """Into the zone of the start, or else the lowest within the bounds. A zone is `limit` cycles wide."""
         values, now = Values(self._trials, self.p, self._fits), self.p[:, wave.place]
         cycles, doubled, asked = (
             values.cycles(wave, each[:, None, None]).ravel() for each in (now, 2 * now, self._asked[:, wave.place])

@@ -105,7 +105,7 @@ class _Look:
         count = len(self._trials.anatomy.features)
         for _ in range(_MOST_ROUNDS if count > 1 else count):
             gained, weakest = np.zeros(len(wanted), bool), self._weakest()
-            for number in np.flatnonzero(weakest.any(axis=0)):
+            for number in np.flatnonzero(weakest.any(axis=0)).tolist():
                 gained |= self._quickly(number, wanted & weakest[:, number] & is_suspect(self._trials, self.best))
             if not (wanted := gained).any():
                 return

@@ -13,7 +13,6 @@ from fitd.fitting.anatomy.knobs import Knob
 from fitd.fitting.estimates import special
 from fitd.fitting.explore.hints import band_of
 from fitd.fitting.explore.sampling import Values
-from fitd.fitting.explore.searches import without
 from fitd.fitting.explore.trials import Trials
 from fitd.fitting.residuals.losses import MODEL, OBSERVED, RAW, SCALE, WEIGHT, loss_rows
 from fitd.fitting.residuals.scatter import padded_with, point_counts
@@ -41,7 +40,7 @@ def _looks(trials: Trials, knobs: Sequence[Knob], found: Solutions, fits: np.nda
 
 
 def _chance(trials: Trials, fall: np.ndarray, n: int, knobs: Sequence[Knob], found: Solutions, fits: np.ndarray) -> Any:
-    """That noise lowers χ² so far with n parameters somewhere: the chance of one look, times the looks (Davies 1987)."""
+    """That noise lowers χ² so far with n parameters somewhere: the chance of one look, times the looks."""
     fall = np.maximum(fall / found.variance, 0.0)
     once = special().chdtrc(n, fall) if trials.plan.absolute_sigma else special().fdtrc(n, found.dof, fall / n)
     return np.minimum(once * _looks(trials, knobs, found, fits), 1.0)
@@ -71,7 +70,7 @@ def _fall_from_bare(trials: Trials, feature: Feature, found: Solutions, fits: np
     places = list(feature.amplitudes)
     fall = found.variance * np.nan_to_num((found.p[:, places] / found.errors[:, places]) ** 2).max(axis=1)
     if (able := trials.affords(fits, descents=1)).any():
-        bare = without(trials, places, found.p[able], fits[able]).standing[0]
+        bare = trials.without(places, found.p[able], fits[able])[1]
         fall[able] = fall[able] if trials.main.stopped else bare - found.cost[able]
     return fall  # type: ignore[no-any-return]
 

@@ -111,6 +111,11 @@ def is_plain(plan: Plan, anatomy: Anatomy, fit: Columns) -> list[Any]:
     return exceeds(anatomy, fit, _levels(anatomy, dof, *rest))
 
 
+def telling_share(anatomy: Anatomy) -> float:
+    """Of what the weakest feature explains. Residuals that hold more may hide a better minimum."""
+    return 0.1 if anatomy.is_opaque else MINOR if len(anatomy.features) > 1 else 0.05
+
+
 def leaves_much(plan: Plan, anatomy: Anatomy, fit: Columns, share: float = 0.0, spikes: bool = True) -> Any:
     """Whether the residuals are more than noise, and enough beside the weakest feature to hide a better minimum."""
     is_restless = (fit.signs & _UNEXPLAINED != 0) | (fit.doubts & _STRUCTURE != 0)
@@ -120,7 +125,7 @@ def leaves_much(plan: Plan, anatomy: Anatomy, fit: Columns, share: float = 0.0, 
     is_spiky = fit.signs & _SPIKY * spikes != 0
     if not anywhere(is_restless | is_spiky):
         return is_restless
-    share = share or (0.1 if anatomy.is_opaque else MINOR if len(anatomy.features) > 1 else 0.05)
+    share = share or telling_share(anatomy)
     level = fit.cost / (fit.variance + 1e-300) / (0.5 + (share - 0.5) * is_restless)
     is_small = functools.reduce(lambda a, b: a & b, exceeds(anatomy, fit, [level] * (1 + len(anatomy.features))))
     return (is_restless | is_spiky) & (is_small ^ True)

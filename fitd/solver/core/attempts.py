@@ -19,7 +19,7 @@ from fitd.solver.core.linearise import (
 )
 from fitd.solver.core.projection import project, projects
 from fitd.solver.core.residuals import cost_at
-from fitd.solver.core.scan import is_linear, scan
+from fitd.solver.core.scan import SCAN_CALLS, is_linear, scan
 from fitd.solver.core.step import go_to
 from fitd.solver.core.stopping import is_convergence
 from fitd.solver.structs import Fit, Jacobian, Origin, Strategy
@@ -220,7 +220,7 @@ def runaway(fit: Fit) -> int:
 def _ends_in_valley(fit: Fit, verdict: Stop, margin: float) -> bool:
     """Whether χ² has levelled off with a parameter lost, where only noise is left or an earlier attempt ended too."""
     state = fit.state
-    if not fit.problem.has_second_look or state.jacobian == Jacobian.STALE or fit.strategy.optimistic:
+    if not fit.problem.second_look or state.jacobian == Jacobian.STALE or fit.strategy.optimistic:
         return False
     is_noise = state.lag * math.sqrt(state.n_rows) < 2.5 and state.n_rows >= 20 and not is_worse_than_flat(fit)
     is_repeat = abs(state.cost - state.champion_cost) < 1e-3 * variance(fit) and not _is_on_plateau(fit)
@@ -232,10 +232,28 @@ def _ends_in_valley(fit: Fit, verdict: Stop, margin: float) -> bool:
 
 
 @compiled
+def _is_left_to_second_look(fit: Fit) -> bool:
+    """Whether so much is unexplained that a second look is sure to follow, which searches better than retries do."""
+    state, share = fit.state, fit.problem.second_look
+    if not share or fit.strategy.optimistic or state.jacobian == Jacobian.STALE or state.cost > state.champion_cost:
+        return False
+    is_much = state.cost > share * state.variation and not fit.problem.has_loss
+    return is_much and state.lag * math.sqrt(state.n_rows) > 4.3
+
+
+@compiled
+def _can_afford(fit: Fit) -> bool:
+    """Whether the beginning of the next attempt, and the final Jacobian, are within the limit of model calls."""
+    n, origin = fit.problem.n, _strategy_at(fit.settings.strategies, fit.state.attempt).origin
+    calls = 8 + 4 * n * uses_differences(fit) + (origin == Origin.SCANNED) * SCAN_CALLS * (n - fit.problem.n_linear)
+    return origin == Origin.ONWARD or fit.state.n_evaluations + calls <= fit.settings.max_evaluations
+
+
+@compiled
 def begin_next_attempt(fit: Fit) -> bool:
     while fit.state.attempt + 1 < fit.settings.n_strategies and not fit.work.failed:
         fit.state.attempt += 1
-        if begin_attempt(fit):
+        if _can_afford(fit) and begin_attempt(fit):
             return True
     return False
 
@@ -259,7 +277,7 @@ def end_attempt(fit: Fit, verdict: Stop) -> None:
     if state.attempt == last or (is_sound and state.cost <= state.champion_cost + margin and not _looks_local(fit)):
         state.stop = verdict
         return
-    if _ends_in_valley(fit, verdict, margin):
+    if _ends_in_valley(fit, verdict, margin) or _is_left_to_second_look(fit):
         state.stop = verdict
         return
     if state.best_cost < state.champion_cost - margin:

@@ -69,7 +69,7 @@ def _mark_lost_parameters(fit: Fit) -> None:
         else:
             continue
         hold(state.free, n, j, 0.0, fit.work.row)
-    j = runaway(fit) if problem.has_second_look and state.stop == Stop.STALLED else -1
+    j = runaway(fit) if problem.second_look > 0 and state.stop == Stop.STALLED else -1
     if j >= 0:
         state.doubts[j] = EVAPORATED if abs(state.p[j]) > abs(state.origin[j]) else NO_EFFECT
         hold(state.free, n, j, 0.0, fit.work.row)

@@ -12,6 +12,7 @@ from fitd.solver.structs import Fit
 
 _STRIDES = 24  # to each side
 _STRIDE = math.log(10) / 2
+SCAN_CALLS = 3 * (4 * _STRIDES + 3)  # the most, for each parameter
 
 
 @compiled

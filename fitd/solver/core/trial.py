@@ -104,6 +104,8 @@ def _stretch(fit: Fit, gain: float) -> float:
     for _ in range(8):
         if not (state.damping > 0 and gain > 0.75) or state.rejections > 0:
             break
+        if state.n_evaluations + 5 > fit.settings.max_evaluations:
+            break
         cost, damping = work.trial_cost, state.damping
         copy(work.trial, work.kept, n)
         copy(work.velocity, work.newton, n)
