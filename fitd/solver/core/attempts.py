@@ -277,7 +277,8 @@ def end_attempt(fit: Fit, verdict: Stop) -> None:
     if state.attempt == last or (is_sound and state.cost <= state.champion_cost + margin and not _looks_local(fit)):
         state.stop = verdict
         return
-    if _ends_in_valley(fit, verdict, margin) or _is_left_to_second_look(fit):
+    is_left = _is_left_to_second_look(fit)
+    if _ends_in_valley(fit, verdict, margin) or (is_left and is_convergence(verdict)):
         state.stop = verdict
         return
     if state.best_cost < state.champion_cost - margin:
@@ -289,5 +290,7 @@ def end_attempt(fit: Fit, verdict: Stop) -> None:
         if state.repeats >= 2:  # the trouble is in the model or the data, not in the path
             may_be_units = not is_sound or _explains_nothing(fit)  # then the scan, before the last rung, is still due
             state.attempt = max(state.attempt, last - 2 if may_be_units else last - 1)
+    if is_left:  # the second look may find nothing better, so this end is polished
+        state.attempt = last - 1
     if not begin_next_attempt(fit):
         state.stop = Stop.STALLED
