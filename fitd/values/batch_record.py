@@ -28,7 +28,7 @@ _MEANINGS = {
     Doubt.OUT_OF_BOUNDS: "a tied parameter cannot be brought within its bounds",
     Doubt.RESPONSE_UNRESOLVED: "the bins are too wide to give the response's shape",
     Doubt.NO_SIGNAL: "noise alone could have made the feature: do not use its parameters",
-    Doubt.BETTER_MINIMUM: "the start's feature is kept, but another fits better; fit the row alone for it",
+    Doubt.BETTER_MINIMUM: "the start is on a real feature, but another fits better; fit the row alone for more",
     Doubt.ERRORS_UNRELIABLE: "the errors are too small on one side; fit the row alone with profile=",
     Doubt.UNDERSAMPLED: "a feature is narrower than the distance between points; fit the row alone with profile=",
     Doubt.COARSE_BINS: "the bins are about as wide as the feature, which widens it; give bin_width=",

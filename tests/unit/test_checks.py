@@ -240,3 +240,56 @@ def test_nists_fits_are_ok_or_the_warning_is_true(reference_data):
 def test_nists_problems_need_no_start(reference_data):
     for problem in nist.problems(reference_data).values():
         assert problem.is_solved(problem.fit(None).chi2), problem.name
+
+
+@pytest.mark.parametrize(
+    ("formula", "truth", "poor"),
+    [
+        ("A*exp(k*x + a*sin(w*x + p))", {"A": 30, "k": 0.1, "a": 0.04, "w": 11, "p": 0}, {"w": 5}),
+        ("b*exp(-m*x - a*exp(-(x - c)**2/(2*s**2)))", {"b": 60, "m": 0.1, "a": 0.3, "c": 7, "s": 0.2}, {"c": 2}),
+        (
+            "A*(a*exp(-x/t) + (1 - a)*exp(-(x - c)**2/(2*s**2)))",
+            {"A": 60, "a": 0.85, "t": 4, "c": 7, "s": 0.2},
+            {"c": 2},
+        ),
+    ],
+)
+def test_an_amplitude_need_not_be_a_plain_factor(formula, truth, poor):
+    function = nist.numpy_function(formula, ["x", *truth])
+    with_it, without = (
+        function(X, *(truth | changes).values()) + NOISE for changes in ({}, {"a": float("t" in truth)})
+    )
+    ((name, _),), start = poor.items(), truth | poor
+    found = fitd.fit_batch(formula, X, with_it, start=start)
+    assert found.ok.all() and found.params[name] == pytest.approx(truth[name], abs=0.2)
+    assert fitd.fit_batch(formula, X, without, start=start).ok.sum() <= 1
+
+
+def test_a_steep_background_hides_no_misfit():
+    y = 100 * X + peak(X, 10, 4.3, 0.3, 0) + peak(X, 10, 5.7, 0.3, 0) + 0.1 * NOISE[0]
+    assert not fitd.fit(f"{PEAK} + m*x", X, y, start={"c": 5, "s": 1}).ok
+
+
+def test_a_start_on_a_feature_that_a_giant_outweighs_is_not_dropped_in_silence():
+    y = 50 * np.sin(3 * X) + np.sin(12 * X) + 0.1 * NOISE[0]
+    assert "better_minimum" in codes(fitd.fit(WAVE, X, y, start={"w": 12, "p": 0}).findings)
+
+
+def test_a_floor_under_the_noise_and_a_ceiling_on_few_counts():
+    assert "clipped" in codes(fitd.fit("a*exp(-x/t) + b", X, np.maximum(5 * np.exp(-X) + NOISE[0] / 2, 0)).findings)
+    counts = np.random.default_rng(2).poisson(peak(X, 50, 7, 0.7, 3))
+    assert "clipped" in codes(fitd.fit(PEAK, X, np.minimum(counts, 35), estimator="poisson").findings)
+    sparse = np.random.default_rng(3).poisson(peak(X, 2000, 5, 0.5, 0.3), (50, 121))
+    assert "clipped" not in fitd.fit_batch(PEAK, X, sparse / 7).warning_counts()
+
+
+@pytest.mark.parametrize("loss", ["huber", "soft_l1"])
+def test_a_huge_outlier_drowns_no_signal(loss):
+    assert fitd.fit(PEAK, X, Y + 1000 * (np.arange(121) == 20), start={"c": 7, "s": 0.3}, loss=loss).ok
+
+
+def test_a_rescue_does_not_rename_components_that_are_on_their_starts():
+    y = peak(X, 30, 5, 0.2, 0) + peak(X, 30, 8, 0.2, 0) + peak(X, 9, 9.3, 0.2, 0) + NOISE[0]
+    formula = " + ".join(f"a{k}*exp(-(x - c{k})**2/(2*s{k}**2))" for k in (1, 2, 3))
+    result = fitd.fit(formula, X, y, start={"c1": 2, "c2": 5, "c3": 8} | dict.fromkeys(("s1", "s2", "s3"), 0.2))
+    assert [result.params[name] for name in ("c1", "c2", "c3")] == pytest.approx([9.3, 5, 8], abs=0.1)

@@ -16,19 +16,24 @@ from fitd.fitting.plan.binding import input_symbol
 from fitd.fitting.plan.parameters import MOST_DISSECTED
 from fitd.fitting.plan.traced import traced_plan
 from fitd.formulas.complex_parts import split
-from fitd.formulas.derivatives import gradient, linear_parameters
+from fitd.formulas.derivatives import gradient
 from fitd.formulas.expression import Expr, substitute, symbols
-from fitd.formulas.roles import Role, sites_of
+from fitd.formulas.roles import SIZING, Role, sites_of
 
 _MOST_KNOWN = 256
 
 
 class Feature(NamedTuple):
-    """A peak, a wave, a decay: what vanishes when its amplitudes are 0. It may have none."""
+    """A peak, a wave, a decay: what vanishes when its amplitudes are at `null`. It may have none."""
 
     amplitudes: tuple[int, ...]  # places in the solver's vector
     knobs: tuple[Knob, ...]  # that vanish with it
     shared: tuple[Knob, ...] = ()  # that it has in common with others
+    null: float = 0.0
+
+    @property
+    def nulls(self) -> dict[int, float]:
+        return dict.fromkeys(self.amplitudes, self.null)
 
     @property
     def places(self) -> list[int]:
@@ -88,42 +93,51 @@ def _of_plan(plan: Plan | None) -> Anatomy:
     return _dissected(exprs, variables, plan.parameters.free, plan.parameters.linear, is_plain)
 
 
-def _amplitudes(exprs: Sequence[Expr], knobs: list[Knob], linear: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
-    """For each knob, the parameters that remove it by being 0: one alone if one will do."""
-    parts = [part for expr in exprs for part in split(expr)]
-    factors = [knob.name for knob in knobs if knob.role == Role.OTHER and linear_parameters(parts, [knob.name])]
-    held = [symbols(expr) for expr in exprs]
+_Switch = tuple[tuple[str, ...], float]  # parameters, and the value at which they remove a feature
+
+
+def _switches(exprs: Sequence[Expr], knobs: list[Knob], linear: tuple[str, ...]) -> dict[str, _Switch]:
+    """For each knob, what removes it: one parameter if one will do, such as `a` in exp(a*sin(w*x)) or in (1 - a)*..."""
+    held, roles = [symbols(expr) for expr in exprs], {knob.name: knob.role for knob in knobs}
+    tried = [(name, 0.0) for name in (*linear, *(name for name in roles if roles[name] in (Role.OTHER, *SIZING)))]
     removed = {}
-    for name in (*linear, *factors):
-        left = (
-            symbols(substitute(expr, {name: 0.0})) if name in own else own
-            for expr, own in zip(exprs, held, strict=True)
-        )
-        removed[name] = set().union(*held).difference(*left, [name])
-    slopes = [gradient(part, linear) for part in parts]
+    for name, null in tried + [(name, 1.0) for name in (*linear, *roles) if roles.get(name, Role.OTHER) == Role.OTHER]:
+        pairs = zip(exprs, held, strict=True)
+        left = (symbols(substitute(expr, {name: null})) if name in own else own for expr, own in pairs)
+        gone = set().union(*held).difference(*left, [name])
+        kinds = [roles[each] for each in gone if each in roles]
+        # A rate of 0 removes its position too, but is no amplitude.
+        if (
+            roles.get(name, Role.OTHER) == Role.OTHER
+            or Role.FREQUENCY in kinds
+            or (len(kinds) > 1 and {*kinds} & {*SIZING})
+        ):
+            removed[name, null] = gone
+    slopes = [gradient(part, linear) for expr in exprs for part in split(expr)]
     scaled = {name: symbols(*own) for name, *own in zip(linear, *slopes, strict=True)}
-    found = {}
+    found: dict[str, _Switch] = {}
     for knob in knobs:
-        alone = [name for name in removed if knob.name in removed[name]]
-        together = tuple(name for name in linear if knob.name in scaled[name])
-        found[knob.name] = (min(alone, key=lambda name: len(removed[name])),) if alone else together
+        found[knob.name] = tuple(name for name in linear if knob.name in scaled[name]), 0.0
+        if alone := [key for key in removed if knob.name in removed[key]]:
+            name, null = min(alone, key=lambda key: len(removed[key]))
+            found[knob.name] = (name,), null
     return found
 
 
 def _features(
     exprs: Sequence[Expr], knobs: list[Knob], linear: tuple[str, ...], free: tuple[str, ...]
 ) -> list[Feature]:
-    amplitudes = _amplitudes(exprs, knobs, linear)
-    knobs = [knob for knob in knobs if not any(knob.name in own for own in amplitudes.values())]
-    groups = dict.fromkeys(amplitudes[knob.name] for knob in knobs)
+    switches = _switches(exprs, knobs, linear)
+    knobs = [knob for knob in knobs if not any(knob.name in names for names, _ in switches.values())]
+    groups = dict.fromkeys(switches[knob.name] for knob in knobs)
     features = []
-    for group in groups:
-        smaller = {name for other in groups if set(other) < set(group) for name in other}
-        if group and smaller == set(group):  # its knobs are shared among those
+    for names, null in groups:
+        smaller = {name for other, _ in groups if set(other) < set(names) for name in other}
+        if names and smaller == set(names):  # its knobs are shared among those
             continue
-        own = tuple(knob for knob in knobs if amplitudes[knob.name] == group)
-        shared = tuple(knob for knob in knobs if group and set(group) < set(amplitudes[knob.name]))
-        features.append(Feature(tuple(map(free.index, group)), own, shared))
+        own = tuple(knob for knob in knobs if switches[knob.name] == (names, null))
+        shared = tuple(knob for knob in knobs if names and set(names) < set(switches[knob.name][0]))
+        features.append(Feature(tuple(map(free.index, names)), own, shared, null))
     return features
 
 
@@ -150,7 +164,7 @@ def _dissected(
             flips[knob.name] = flips.get(knob.name) or flip_of(knob, beside, amplitudes, specimen, places)
     features = [each._replace(knobs=tuple(sorted(each.knobs, key=lambda knob: knob.role))) for each in features]
     kinds = equals_among([[free[place] for place in feature.places] for feature in features], specimen)
-    rest = substitute(exprs[0], {free[place]: 0.0 for each in features for place in each.amplitudes})
+    rest = substitute(exprs[0], {free[place]: each.null for each in features for place in each.amplitudes})
     return Anatomy(
         tuple(knobs),
         tuple(features),

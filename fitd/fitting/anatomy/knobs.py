@@ -75,7 +75,7 @@ def _width(knob: Knob, variable: str, centres: list[Knob]) -> Width | None:
         return None
     centre = next((each.place for each in centres if each.is_on_axis and each.variables == (variable,)), None)
     along, own = (first[[1, 3]] - first[0]) / math.log(2)
-    breadth = 2.0 if knob.role == Role.SCALE and abs(along - 1) < 1e-9 else 1.0  # a step's scale is a small part of it
+    breadth = 3.0 if knob.role == Role.SCALE and abs(along - 1) < 1e-9 else 1.0  # a step's scale is a small part of it
     return Width(variable, centre, breadth * float(np.exp(-first[0] / along)), round(float(-own / along), 9))
 
 

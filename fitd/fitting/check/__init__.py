@@ -95,7 +95,7 @@ def _check_data(trials: Trials, checked: Checked) -> None:
     checked.found = found = found.taken(np.arange(len(found)))
     found.doubts[fits] = found.doubts[fits].astype(int) | _STRUCTURE
     if not plan.has_functions or trials.affords(fits).all():
-        checked.misfit, is_slight = misfit_of(trials.main, found, fits), np.zeros(len(found), bool)
+        checked.misfit, is_slight = misfit_of(trials, found, fits), np.zeros(len(found), bool)
         is_slight[fits] = checked.misfit.share < SLIGHT
         checked.notes[Note.SLIGHT_MISFIT] = is_slight & ~checked.findings.get(Doubt.RESIDUAL_STRUCTURE, np.False_)
 

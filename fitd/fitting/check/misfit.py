@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fitd.fitting.explore.trials import Trials
 from fitd.fitting.residuals.operands import root_weights
 from fitd.fitting.residuals.scatter import padded_with, point_counts, weighted_data
 from fitd.fitting.residuals.stages import row_squares, row_sums, without_spikes
-from fitd.fitting.runs.runner import Runner
 from fitd.solver.solutions import Solutions
 
-SLIGHT = 0.02  # of the data's range
+SLIGHT = 0.02  # of the signal's range
+_MOST_FEATURES = 12
 
 
 class Misfit(NamedTuple):
-    share: np.ndarray  # the most that the model is off, beyond what noise explains, over the range of the data
+    share: np.ndarray  # the most that the model is off, beyond what noise explains, over the range of the signal
     noises: np.ndarray  # its root mean square over that of the noise
 
 
@@ -32,15 +33,33 @@ def _largest(values: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return most
 
 
-def misfit_of(runner: Runner, found: Solutions, fits: np.ndarray) -> Misfit:
+def _range(values: np.ndarray, counts: Any) -> np.ndarray:
+    values = padded_with(np.nan, values, counts)
+    return np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)  # type: ignore[no-any-return]
+
+
+def _signal(trials: Trials, p: np.ndarray, fits: np.ndarray, whole: np.ndarray, weights: np.ndarray) -> Any:
+    """The range of the features, without the background. A weak one among strong ones counts for more."""
+    features, counts, sizes = trials.anatomy.features, point_counts(trials.plan, fits), []
+    if trials.anatomy.is_lone or not features or not all(each.amplitudes for each in features):
+        return np.inf
+    for feature in features[:_MOST_FEATURES]:
+        bare = p.copy()
+        bare[:, list(feature.amplitudes)] = feature.null
+        sizes.append(_range((whole - trials.residuals(bare, fits)[:, : whole.shape[1]]) / weights, counts))
+    return np.fmin(np.fmax.reduce(sizes), 3 * np.fmin.reduce(sizes))
+
+
+def misfit_of(trials: Trials, found: Solutions, fits: np.ndarray) -> Misfit:
     """The noise is what neighbours, or next neighbours, do not share."""
-    plan = runner.problem.plan
+    plan = trials.plan
     counts = point_counts(plan, fits)
-    residuals = padded_with(0.0, runner.residuals_at(found.p[fits], fits), counts)
+    residuals = padded_with(0.0, trials.residuals(found.p[fits], fits), counts)
     weights = np.hstack(
         [np.broadcast_to(root_weights(rows), (plan.n_fits, rows.n_residuals))[fits] for rows in plan.rows]
     )
     y = weighted_data(plan, fits) / weights
+    signal = np.fmin(_range(y, counts), _signal(trials, found.p[fits], fits, residuals, weights))
     if plan.request.loss != "linear":
         residuals = without_spikes(residuals, counts)
     elif plan.has_loss:
@@ -55,5 +74,4 @@ def misfit_of(runner: Runner, found: Solutions, fits: np.ndarray) -> Misfit:
     sizes = padded_with(0.0, residuals / weights, counts)
     typical = np.sqrt(shared / whole * row_squares(sizes) / counts)
     most = np.fmax(_largest(sizes, padded_with(0.0, noise[:, None] / weights, counts)), typical)
-    y = padded_with(np.nan, y, counts)
-    return Misfit(most / (np.fmax.reduce(y, axis=1) - np.fmin.reduce(y, axis=1)), np.sqrt(shared / counts) / noise)
+    return Misfit(most / signal, np.sqrt(shared / counts) / noise)

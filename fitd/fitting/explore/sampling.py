@@ -188,8 +188,18 @@ class Sampler(Values):
             if knob.role in PLACING and knob.is_on_axis and knob not in knobs:
                 self._anchors[knob.name] = {knob.variables[0]: self.named[knob.name]}
         spares = {}
-        for knob in sorted(knobs, key=lambda knob: knob.role not in (Role.ANGLE, Role.EXPONENT, Role.OTHER)):
-            if knob.role in PLACING:
+        nulls = {
+            place: each.null
+            for each in self.trials.anatomy.features
+            if {*each.knobs} & {*knobs}
+            for place in each.amplitudes
+        }
+        early = Role.ANGLE, Role.EXPONENT, Role.OTHER
+        for knob in sorted(knobs, key=lambda knob: (knob.place in nulls, knob.role not in early)):
+            if knob.place in nulls:  # a faint feature shows where it belongs as well as one of the right size does
+                size = 3.0 if knob.role == Role.OTHER else self._scale(knob, 1.0)
+                values = nulls[knob.place] + size * _between(0.01, 1.0, next(self._coordinates)) * self._signs(knob)
+            elif knob.role in PLACING:
                 values = self._placed(knob)
             elif knob.role == Role.FREQUENCY:
                 values = self._frequency(knob, shares[knob.name], knob is waves[0]) * self._signs(knob)

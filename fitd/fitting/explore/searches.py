@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -74,14 +74,19 @@ def _leading(points: np.ndarray, costs: np.ndarray, count: int) -> np.ndarray:
 
 
 def bare_point(
-    trials: Trials, amplitudes: Sequence[int], p: np.ndarray, fits: np.ndarray
+    trials: Trials, nulls: Mapping[int, float], p: np.ndarray, fits: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The best that the rest of the model can do, and its cost. If it cannot stand alone, `p` with those at 0."""
-    if not amplitudes:
+    """The best that the rest of the model can do, and its cost. If it cannot stand alone, `p` with those values."""
+    if not nulls:
         return p, np.full(len(p), np.inf)
-    (best, cost), p = trials.without(amplitudes, p, fits), p.copy()
-    p[:, list(amplitudes)] = 0.0
+    (best, cost), p = trials.without(nulls, p, fits), p.copy()
+    p[:, list(nulls)] = list(nulls.values())
     return np.where(np.isfinite(cost)[:, None], best, p), cost
+
+
+def factors_of(trials: Trials, feature: Feature) -> list[Knob]:
+    """Its amplitudes that no linear solve finds."""
+    return [knob for knob in trials.anatomy.knobs if knob.place in feature.amplitudes]
 
 
 def _members(knobs: Sequence[Knob]) -> int:
@@ -99,7 +104,7 @@ def quick_starts(
     """By fit, a few starts with the feature where the residuals suggest, and their costs. `p` is without it."""
     plan = trials.plan
     residuals = trials.residuals(p, fits) if feature.amplitudes else -weighted_data(plan, fits)
-    factors = [knob for knob in trials.anatomy.knobs if knob.place in feature.amplitudes]
+    factors = factors_of(trials, feature)
     hints = hints_for(Values(trials, p, fits), knobs, residuals)
     points, costs = _searched(trials, [*knobs, *factors], p, fits, hints, STRATA, _members([*knobs, *factors]))
     count = 2 + trials.anatomy.is_intricate

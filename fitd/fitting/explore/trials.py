@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -38,7 +38,7 @@ class Trials:
     def __init__(self, runner: Runner, anatomy: Anatomy, axes: Axes) -> None:
         self.main, self.plan, self.anatomy, self.axes = runner, runner.problem.plan, anatomy, axes
         self._bounds = self.plan.values.lower, self.plan.values.upper
-        self._bare: dict[tuple[int, ...], np.ndarray] = {}
+        self._bare: dict[object, np.ndarray] = {}
         self._limits = [getattr(self.plan.request.options, name) or _UNLIMITED for name in _LIMITS]
         if self.plan.request.options.max_iterations == 0:
             self._limits[0] = 0
@@ -106,13 +106,13 @@ class Trials:
         self._spend(fits, found.counts)
         return found if problem is self.main.problem else found.with_points(self.own(found.p, self.main.problem))
 
-    def without(self, amplitudes: Sequence[int], p: np.ndarray, fits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The best point with these at 0, and its cost. The search and the test of the signal often ask the same."""
-        if (key := tuple(amplitudes)) not in self._bare:
+    def without(self, nulls: Mapping[int, float], p: np.ndarray, fits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The best point with these values held, and its cost. The search and the test of the signal often ask the same."""
+        if (key := tuple(nulls.items())) not in self._bare:
             self._bare[key] = np.full((self.plan.n_fits, 2 * p.shape[1] + 1), np.nan)
         known, size = self._bare[key], p.shape[1]
         if (new := (known[fits, :size] != p).any(axis=1)).any():
-            with self.holding(dict.fromkeys(amplitudes, 0.0)):
+            with self.holding(nulls):
                 found = self.descend(p[new], fits[new], GLANCE)
             known[fits[new]] = np.column_stack([p[new], found.p, found.standing[0]])
         return known[fits, size:-1], known[fits, -1]

@@ -20,10 +20,20 @@ def _values(plan: Plan, found: Solutions, names: tuple[str, ...]) -> str:
 
 def _of_parameters(plan: Plan, checked: Checked, code: Doubt, names: tuple[str, ...]) -> str:
     review, profile = checked.review, f"profile={list(names[:12])}".replace("'", '"')
+    if code == Doubt.NO_SIGNAL and checked.found.dof[0] < 5 and not plan.absolute_sigma:
+        return (
+            f"so few points say too little of the noise, which alone could give {listed(names)} with a probability of "
+            f"{review.chance[0]:.2g}: give sigma, or more points"
+        )
     if code == Doubt.NO_SIGNAL:
         return (
             f"noise alone would give such a feature with a probability of {review.chance[0]:.2g}, so do not use "
             f"{listed(names)}: drop the feature, or fix its position and shape to get a limit on its size"
+        )
+    if code == Doubt.BETTER_MINIMUM and review.other is None:
+        return (
+            "the start is on a real feature, but a stronger one draws the fit away, and that one is given: "
+            "add a component, or exclude the other feature"
         )
     if code == Doubt.BETTER_MINIMUM:
         return (
@@ -80,7 +90,7 @@ def notes_of(plan: Plan, checked: Checked) -> tuple[FitWarning, ...]:
             "of the values that give this curve, those with the start's signs, order and alias are given"
         ),
         Note.SLIGHT_MISFIT: lambda: (
-            f"the misfit is under {100 * SLIGHT:g} % of the data's range, and is not held against the fit"
+            f"the misfit is under {100 * SLIGHT:g} % of the signal, and is not held against the fit"
         ),
     }
     return tuple(warning(code, messages[code]()) for code, holds in checked.notes.items() if holds[0])

@@ -129,7 +129,7 @@ def fit_record(solved: Solved, checked: Checked, notes: list[FitWarning]) -> Fit
     if checked.concerns or checked.findings or checked.notes:
         warnings = findings_of(plan, checked) + warnings
         fields["notes"] = notes_of(plan, checked)
-    if Doubt.BETTER_MINIMUM in checked.concerns:
+    if checked.review and checked.review.other is not None:
         fields["minima"] = tuple(
             Minimum(each.cost.item(), dict(zip(plan.parameters.vector, each.p[0].tolist(), strict=False)), 1)
             for each in (checked.review.other, checked.found)

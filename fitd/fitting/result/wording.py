@@ -105,7 +105,7 @@ def _of_solver(plan: Plan, verdict: Verdict, checked: Checked) -> list[FitWarnin
         message = _STRUCTURE
         if checked.misfit is not None:
             share, noises = (each.item() for each in checked.misfit)
-            message = f"the model misses the data by up to {100 * share:.2g} % of their range"
+            message = f"the model misses the data by up to {100 * share:.2g} % of the signal"
             message += f", on average {noises:.2g} times the noise" * (noises < 1e4) + ": " + _STRUCTURE
         if checked.r_squared[0] < 0:
             message = "a constant would fit the data better than the model does here: check the model and the start"

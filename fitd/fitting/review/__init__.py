@@ -9,11 +9,11 @@ import numpy as np
 
 from fitd.fitting.anatomy.axes import of_fits
 from fitd.fitting.explore.trials import LONG_DESCENT, Trials
-from fitd.fitting.review.choice import is_chosen
+from fitd.fitting.review.choice import chosen_features
 from fitd.fitting.review.curvature import doubtful_errors, unreliable_errors
 from fitd.fitting.review.labels import Labels, is_as_good, order_of
 from fitd.fitting.review.second_look import is_suspect, second_look
-from fitd.fitting.review.signal import chances
+from fitd.fitting.review.signal import chances, with_true_scatter
 from fitd.fitting.review.suspicion import (
     FALSE_ALARMS,
     Columns,
@@ -156,17 +156,16 @@ class _Reviewer:
         if not wins.any():
             return
         rows, fits, first, best = rows[wins], fits[wins], first.taken(wins), best.taken(wins)
-        self._kept[rows] = kept = is_chosen(trials, first, best, fits) & (gain[wins] > 1)
+        kept, was_chosen = (each & (gain[wins] > 1) for each in chosen_features(trials, first, best, fits))
         differs = abs(best.p - first.p)[:, : first.n] > np.fmax(first.errors, best.errors)
-        self._concern(
-            Doubt.BETTER_MINIMUM,
-            _spread(len(self._fits), rows[kept], differs[kept] | ~differs[kept].any(axis=1, keepdims=True)),
-        )
+        differs |= ~differs.any(axis=1, keepdims=True)
+        self._kept[rows] = kept
+        self._concern(Doubt.BETTER_MINIMUM, _spread(len(self._fits), rows[was_chosen], differs[was_chosen]))
         if kept.all() and trials.main.alone:
             self.review.other = trials.descend(best.p, fits, LONG_DESCENT) if trials.affords(fits, 1).all() else best
         self._moved = self._move(rows[~kept], best.p[~kept])
         self._solved.found = settled(self._solved, self._fits[self._moved], self._trials.last_ladder)
-        self._note(Note.RESCUED, self._moved)
+        self._note(Note.RESCUED, self._moved & ~_spread(len(self._fits), rows, was_chosen))
 
     def relabel(self) -> None:
         trials, found = self._trials, self._found
@@ -203,7 +202,9 @@ class _Reviewer:
     def test_errors(self, rows: np.ndarray) -> None:
         found = self._found
         if len(rows := np.flatnonzero(rows & found.standing[1])):
-            unreliable, is_outside = unreliable_errors(self._trials, found.taken(rows), self._fits[rows])
+            unreliable, is_outside = unreliable_errors(
+                self._trials, with_true_scatter(self._trials, found.taken(rows), self._fits[rows]), self._fits[rows]
+            )
             self._concern(Doubt.ERRORS_UNRELIABLE, _spread(len(self._fits), rows, unreliable))
             self.review.is_outside = _by_fit(self._trials, self._fits[rows], is_outside)
 

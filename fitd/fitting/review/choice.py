@@ -36,24 +36,54 @@ def _is_at_start(trials: Trials, feature: Feature, first: Solutions, fits: np.nd
     return bool(found) and (trials.plan.is_chained or np.all(np.broadcast_arrays(*found), axis=0))
 
 
-def is_chosen(trials: Trials, first: Solutions, better: Solutions, fits: np.ndarray) -> np.ndarray:
-    plan, chosen = trials.plan, np.zeros(len(fits), bool)
-    if plan.request.options.search:  # that asks for the best
-        return chosen
+def _centred(trials: Trials, values: np.ndarray, fits: np.ndarray) -> np.ndarray:
+    counts = point_counts(trials.plan, fits)
+    return padded_with(0.0, values - (row_sums(values, counts) / counts)[:, None], counts)
+
+
+def _overlap(trials: Trials, feature: Feature, p: np.ndarray, left: np.ndarray, fits: np.ndarray) -> tuple[Any, Any]:
+    """The multiple of the feature at `p` that is in `left`, and the sum of squares that it explains there."""
+    size, bare = trials.plan.n_points, p.copy()
+    bare[:, list(feature.amplitudes)] = feature.null
+    rest = trials.residuals(bare, fits)[:, :size] if feature.amplitudes else -weighted_data(trials.plan, fits)
+    term = _centred(trials, trials.residuals(p, fits)[:, :size] - rest, fits)
+    share = (overlap := row_sums(term * left)) / row_squares(term)
+    return share, np.nan_to_num(share * overlap)
+
+
+def _explained_at_start(trials: Trials, feature: Feature, p: np.ndarray, left: np.ndarray, fits: np.ndarray) -> Any:
+    """By the feature as it was started, at any size and phase."""
+    asked, p = (
+        np.broadcast_to(of_fits(trials.plan.values.asked, fits), (len(fits), trials.plan.values.asked.shape[1])),
+        p.copy(),
+    )
+    placed = [knob.place for knob in feature.knobs if knob.role in (*PLACING, Role.FREQUENCY)]
+    places = [knob.place for knob in feature.knobs]
+    if not placed or trials.plan.is_chained or np.isnan(asked[:, placed]).all():
+        return 0.0
+    p[:, places] = np.where(np.isnan(asked[:, places]), p[:, places], asked[:, places])
+    explained = _overlap(trials, feature, p, left, fits)[1]
+    for phase in [knob for knob in feature.knobs if knob.role == Role.PHASE][:1]:
+        values = Values(trials, p.copy(), fits)
+        p[:, phase.place] += np.pi / 2 / values.at(phase.slope, phase, values.along(phase, 0.5)).ravel()
+        explained += _overlap(trials, feature, p, left, fits)[1]
+    return np.where(np.isnan(asked[:, placed]).any(axis=1), 0.0, explained)
+
+
+def chosen_features(trials: Trials, first: Solutions, better: Solutions, fits: np.ndarray) -> tuple[Any, Any]:
+    """Whether the first fit has such a feature, and so is kept; and whether its start was on one."""
+    plan, kept, started = trials.plan, np.zeros(len(fits), bool), np.zeros(len(fits), bool)
+    if plan.request.options.search or not trials.anatomy.features:  # a search asks for the best
+        return kept, started
+    counts, left = point_counts(plan, fits), _centred(trials, -trials.residuals(better.p, fits), fits)
+    noise = row_squares(np.diff(left, axis=1), counts - 1) / (2 * counts)
+    excess = row_squares(left) - counts * noise
     for feature in trials.anatomy.features:
         rows = ~first.parameter_doubts[:, feature.places].any(axis=1) & _is_at_start(trials, feature, first, fits)
-        if not (rows := rows & (first.converged != 0) & ~chosen).any():
-            continue
-        own, bare = fits[rows], first.p[rows]
-        counts, bare[:, list(feature.amplitudes)] = point_counts(plan, own), 0.0
-
-        def centred(values: np.ndarray, counts: Any = counts) -> np.ndarray:
-            return padded_with(0.0, values - (row_sums(values, counts) / counts)[:, None], counts)
-
-        rest = trials.residuals(bare, own)[:, : plan.n_points] if feature.amplitudes else -weighted_data(plan, own)
-        term = centred(trials.residuals(first.p[rows], own)[:, : plan.n_points] - rest)
-        left = centred(-trials.residuals(better.p[rows], own))
-        overlap, noise = row_sums(term * left), row_squares(np.diff(left, axis=1), counts - 1) / (2 * counts)
-        share = overlap / row_squares(term)
-        chosen[rows] = (share > 0.5) & (share * overlap > _REAL * noise)
-    return chosen
+        if (rows := rows & (first.converged != 0) & ~kept).any():
+            share, explained = _overlap(trials, feature, first.p[rows], left[rows], fits[rows])
+            kept[rows] = (share > 0.5) & (explained > _REAL * noise[rows])
+        if (rows := excess > _REAL * noise).any():
+            explained = _explained_at_start(trials, feature, better.p[rows], left[rows], fits[rows])
+            started[rows] |= explained > np.maximum(_REAL * noise, 0.3 * excess)[rows]
+    return kept, kept | started

@@ -26,7 +26,9 @@ _EFFORT = Effort(10, 1.0)
 def _watched(anatomy: Anatomy) -> tuple[list[int], list[tuple[Knob, list[int]]]]:
     """The parameters whose own size is a yardstick for their error; and each centre or midpoint, with its feature's."""
     sized = [knob.place for knob in anatomy.knobs if knob.role not in _UNSIZED and not knob.is_logarithm]
-    sized += [feature.amplitudes[0] for feature in anatomy.features if len(feature.amplitudes) == 1]
+    sized += [
+        feature.amplitudes[0] for feature in anatomy.features if len(feature.amplitudes) == 1 and not feature.null
+    ]
     placed = [(knob, each.places) for each in anatomy.features for knob in each.knobs if knob.is_on_axis]
     return list(dict.fromkeys(sized)), [(knob, places) for knob, places in placed if not knob.is_pole]
 

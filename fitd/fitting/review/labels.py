@@ -48,7 +48,7 @@ def order_of(equals: Sequence[Feature], p: np.ndarray, asked: np.ndarray, bounds
     knobs, asked = equals[0].knobs, np.broadcast_to(asked, (len(p), asked.shape[1]))
     slots = [[feature.knobs[number].place for feature in equals] for number in range(len(knobs))]
     widths = [knob.widths[0].at(p[:, slot]).min(axis=1) for knob, slot in zip(knobs, slots, strict=True) if knob.widths]
-    apart = [widths[0] / 2 if widths and knob.is_on_axis and knob.role in PLACING else 0.0 for knob in knobs]
+    apart: list[Any] = [widths[0] / 2 if widths and knob.is_on_axis and knob.role in PLACING else 0.0 for knob in knobs]
     keys = [(slot, least) for knob, slot, least in zip(knobs, slots, apart, strict=True) if knob.role != Role.PHASE]
     last = [(slot, 0.0) for slot, _ in keys] + [([each.amplitudes[0] for each in equals], 0.0)]
     order, is_open = np.tile(np.arange(len(equals)), (len(p), 1)), np.ones(len(p), bool)
@@ -60,6 +60,9 @@ def order_of(equals: Sequence[Feature], p: np.ndarray, asked: np.ndarray, bounds
             if source is asked:
                 ranks = np.argsort(np.argsort(asked[rows][:, slot], axis=1), axis=1)
                 order[rows] = np.take_along_axis(order[rows], ranks, axis=1)
+            if source is asked and len(equals) > 2 and np.ndim(least):  # those on their own starts are not renamed
+                is_anchored = (abs(p[:, slot] - asked[:, slot]) < least[:, None]).sum(axis=1) >= 2
+                order[rows & is_anchored] = np.arange(len(equals))
             if not (is_open := is_open & ~rows).any():
                 break
     return order

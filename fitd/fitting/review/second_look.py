@@ -11,12 +11,23 @@ from fitd.fitting.anatomy import Feature
 from fitd.fitting.estimates import followers_at
 from fitd.fitting.explore import searches
 from fitd.fitting.explore.trials import Trials
-from fitd.fitting.review.suspicion import MINOR, Columns, columns_of, is_plain, is_sound, is_testable, leaves_much
+from fitd.fitting.review.signal import with_true_scatter
+from fitd.fitting.review.suspicion import (
+    Columns,
+    columns_of,
+    is_plain,
+    is_sound,
+    is_testable,
+    leaves_much,
+    telling_share,
+    wald,
+)
 from fitd.formulas.roles import Role
 from fitd.solver.solutions import Solutions
 
 _MOST_ROUNDS, _MOST_FEATURES = 3, 3  # the weakest features are sought anew in each round
-_MOST_CELLS = 300_000  # points times parameters, of a fit that gets a deep search
+_MOST_WORK = 500_000  # points times the square of the parameters, of a fit that gets a deep search
+_FIRM = 5.0  # a feature that explains so many times what is left needs no deep search
 _PROMISING = 11.0  # variances, that a start must explain
 _FEW_POINTS = 20  # too few for residuals to show structure
 
@@ -35,7 +46,12 @@ class _Look:
     """`best` has a row for each of `fits`. Other rows are masks or numbers among those."""
 
     def __init__(self, trials: Trials, first: Solutions, fits: np.ndarray, start: np.ndarray) -> None:
-        self._trials, self._fits, self._start, self.best = trials, fits, start, first.brief()
+        self._trials, self._fits, self._start, self.best = (
+            trials,
+            fits,
+            start,
+            with_true_scatter(trials, first.brief(), fits),
+        )
         self._firm = np.zeros((len(fits), len(trials.anatomy.features)), bool)  # features that dwarf the residuals
 
     def _keeps_ties(self, found: Solutions, fits: np.ndarray) -> Any:
@@ -54,7 +70,7 @@ class _Look:
         if not len(rows := np.flatnonzero(wanted & trials.affords(self._fits, **cost) if cost else wanted)):
             return gained
         fits, old = self._fits[rows], self.best.taken(rows)
-        new = search(rows, fits)
+        new = with_true_scatter(trials, search(rows, fits), fits)
         gain = (searches.handicapped(trials, old, fits) - searches.handicapped(trials, new, fits)) / new.variance
         is_better = (gain > 0.1) | ((gain > -0.01) & new.standing[1] & ~old.standing[1])
         is_better &= self._keeps_ties(new, fits) & (not trials.main.stopped)
@@ -66,14 +82,13 @@ class _Look:
     def _weakest(self) -> np.ndarray:
         """By row and feature."""
         best, features = self.best, self._trials.anatomy.features
-        sizes = np.nan_to_num(abs(best.p[:, : best.n] / best.errors), posinf=0.0)
-        strengths = np.column_stack([sizes[:, list(each.amplitudes)].max(axis=1, initial=0.0) for each in features])
+        strengths = np.column_stack([np.nan_to_num(wald(each, best), posinf=0.0) for each in features])
         is_lost = np.column_stack([best.parameter_doubts[:, each.places].any(axis=1) for each in features])
         ranks = np.argsort(np.argsort(strengths * ~is_lost, axis=1, kind="stable"), axis=1)
         return ranks < _MOST_FEATURES  # type: ignore[no-any-return]
 
     def _bare(self, feature: Feature, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return searches.bare_point(self._trials, feature.amplitudes, self.best.p[rows], self._fits[rows])
+        return searches.bare_point(self._trials, feature.nulls, self.best.p[rows], self._fits[rows])
 
     def _quickly(self, number: int, wanted: np.ndarray) -> np.ndarray:
         trials, fit, feature = self._trials, columns_of(self.best), self._trials.anatomy.features[number]
@@ -82,8 +97,9 @@ class _Look:
             return wanted
         bare, cost = self._bare(feature, rows)
         # Wald's test is too modest of terms that can stand in for each other, such as decays.
-        is_firm = is_sound(fit)[rows] & (MINOR * (cost - fit.cost[rows]) > fit.cost[rows]) & (cost < np.inf)
-        self._firm[rows, number] = is_firm = is_firm & (len(trials.anatomy.features) > 1)
+        fall = np.where(is_sound(fit)[rows] & (cost < np.inf), cost / fit.cost[rows] - 1, 0.0)
+        fall *= len(trials.anatomy.features) > 1
+        self._firm[rows, number], is_firm = fall > _FIRM, fall * telling_share(trials.anatomy) > 1
         wanted[rows] = ~is_firm
         if not len(rows := rows[~is_firm]):
             return wanted
@@ -118,14 +134,14 @@ class _Look:
         wanted = wanted | (~is_sound(fit) & (fit.dof < _FEW_POINTS) & is_plain(plan, anatomy, fit)[0])
         if not all(knob.is_wave for knob in anatomy.knobs if knob.role == Role.FREQUENCY):
             wanted = wanted | ~_is_clear(self._trials, fit)  # no periodogram has looked for those
-        is_small = (fit.dof + plan.n_parameters) * plan.n_parameters <= _MOST_CELLS
+        is_small = (fit.dof + plan.n_parameters) * plan.n_parameters**2 <= _MOST_WORK
         return wanted & is_testable(fit) & is_small  # type: ignore[no-any-return]
 
     def _deeply(self, feature: Feature, wanted: np.ndarray) -> np.ndarray:
         def search(rows: np.ndarray, fits: np.ndarray) -> Solutions:
             return searches.deep_search(self._trials, knobs, self._bare(feature, rows)[0], fits)
 
-        knobs = [*feature.knobs, *feature.shared]
+        knobs = [*feature.knobs, *feature.shared, *searches.factors_of(self._trials, feature)]
         return self._try(wanted, searches.deep_cost(knobs), search)
 
     def deeply(self) -> None:

@@ -17,8 +17,8 @@ from fitd.fitting.explore.trials import Trials
 from fitd.fitting.residuals.losses import MODEL, OBSERVED, RAW, SCALE, WEIGHT, loss_rows
 from fitd.fitting.residuals.scatter import padded_with, point_counts
 from fitd.fitting.residuals.stages import row_sums
-from fitd.fitting.review.suspicion import columns_of, is_plain, is_sound
-from fitd.fitting.solve.robust import scales_of
+from fitd.fitting.review.suspicion import columns_of, is_plain, is_sound, wald
+from fitd.fitting.solve.robust import robust_variance, scales_of
 from fitd.formulas.interpret import evaluate
 from fitd.formulas.roles import PLACING, Role
 from fitd.solver.solutions import Solutions
@@ -67,17 +67,29 @@ def _fall_from_flat(trials: Trials, found: Solutions, fits: np.ndarray) -> np.nd
 
 def _fall_from_bare(trials: Trials, feature: Feature, found: Solutions, fits: np.ndarray) -> np.ndarray:
     """Where the model may not be called, Wald's estimate."""
-    places = list(feature.amplitudes)
-    fall = found.variance * np.nan_to_num((found.p[:, places] / found.errors[:, places]) ** 2).max(axis=1)
+    fall = found.variance * wald(feature, found)
     if (able := trials.affords(fits, descents=1)).any():
-        bare = trials.without(places, found.p[able], fits[able])[1]
+        bare = trials.without(feature.nulls, found.p[able], fits[able])[1]
         fall[able] = fall[able] if trials.main.stopped else bare - found.cost[able]
     return fall  # type: ignore[no-any-return]
 
 
+def with_true_scatter(trials: Trials, found: Solutions, fits: np.ndarray) -> Solutions:
+    """Under a robust loss, outliers swell the cost but not the noise."""
+    plan = trials.plan
+    if plan.request.loss == "linear" or plan.absolute_sigma or (plan.has_functions and plan.is_as_published):
+        return found
+    found, residuals = found.taken(np.arange(len(found))), trials.residuals(found.p, fits)
+    variance = robust_variance(
+        plan.request.loss, residuals, point_counts(plan, fits), scales_of(plan, found), found.dof
+    )
+    found.rescale(np.where(variance > 0, variance / found.variance, 1.0))
+    return found
+
+
 def chances(trials: Trials, found: Solutions, fits: np.ndarray) -> np.ndarray:
     """By fit, that noise made the whole model's curve, and then each feature. 0 where that is out of the question."""
-    plan, anatomy, fit = trials.plan, trials.anatomy, columns_of(found)
+    plan, anatomy, fit = trials.plan, trials.anatomy, columns_of(found := with_true_scatter(trials, found, fits))
     whole, *plain = is_plain(plan, anatomy, fit)
     table = np.zeros((len(fits), 1 + len(anatomy.features)))
     if (rows := ~whole).any():

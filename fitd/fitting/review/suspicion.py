@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fitd.fitting.anatomy import Anatomy
+from fitd.fitting.anatomy import Anatomy, Feature
 from fitd.fitting.anatomy.knobs import Knob
+from fitd.fitting.estimates import special
 from fitd.fitting.plan import Plan
-from fitd.formulas.roles import Role
+from fitd.formulas.roles import PLACING, Role
 from fitd.solver.solutions import Solutions
 from fitd.solver.structs import SUMMARY_WIDTH, Sign
 from fitd.values.codes import LOST, Doubt
 
 FALSE_ALARMS = 0.01  # the most that noise may pass for a signal
-MINOR = 0.01  # of what the weakest of several features explains: less structure than this hides no better minimum
 _UNEXPLAINED, _SPIKY, _NOT_FITTED = int(Sign.RESTLESS | Sign.STRUCTURED), int(Sign.SPIKY), int(Doubt.NOT_FITTED)
 _STRUCTURE = int(Doubt.RESIDUAL_STRUCTURE)
 
@@ -59,15 +59,16 @@ def anywhere(holds: Any) -> bool:
     return holds is True or (holds is not False and bool(holds.any()))
 
 
-def _freedom(anatomy: Anatomy) -> list[float]:
-    """For the whole model and then each feature: the logarithm of the odds that noise must beat, but for the points."""
+def _freedom(anatomy: Anatomy, points: float) -> list[tuple[float, int]]:
+    """For the whole model and then each feature: at least its looks, and its parameters."""
 
-    def odds(knobs: Sequence[Knob], n: int) -> float:
+    def looks(knobs: Sequence[Knob]) -> float:
         n_waves = sum(knob.role == Role.FREQUENCY for knob in knobs)
-        return math.log((8 * 10 ** (n_waves - 1) if n_waves else 0.25) / FALSE_ALARMS) + 1.3 * n
+        is_placed = any(knob.role in PLACING for knob in knobs)
+        return max(points * (8 * 10 ** (n_waves - 1) if n_waves else 0.25 * is_placed), 1.0)
 
-    own = [odds(feature.knobs, len(feature.places)) for feature in anatomy.features]
-    return [max(own, default=odds((), 3)), *own]
+    own = [(looks(feature.knobs), len(feature.places)) for feature in anatomy.features]
+    return [max(own, default=(max(points / 4, 1.0), 3)), *own]
 
 
 def is_testable(fit: Columns) -> Any:
@@ -79,21 +80,31 @@ def is_sound(fit: Columns) -> Any:
     return fit.converged & (fit.doubts & LOST == 0)
 
 
+def wald(feature: Feature, found: Solutions) -> np.ndarray:
+    """The variances by which the feature lowers χ², if the model were linear."""
+    places = list(feature.amplitudes)
+    return np.nan_to_num(((found.p[:, places] - feature.null) / found.errors[:, places]) ** 2).max(axis=1, initial=0.0)  # type: ignore[no-any-return]
+
+
 def exceeds(anatomy: Anatomy, fit: Columns, levels: Any) -> list[Any]:
     """Whether the whole model, and then each feature, lowers χ² by more than its level of variances; by Wald's test."""
     found = [fit.cost * fit.r_squared > levels[0] * fit.variance * (1 - fit.r_squared)]
     for feature, level in zip(anatomy.features, levels[1:], strict=True):
         holds: Any = anatomy.is_lone or not feature.amplitudes
         for place in () if holds else feature.amplitudes:
-            holds = holds | (fit.p[place] * fit.p[place] > level * fit.errors[place] * fit.errors[place])
+            size = fit.p[place] - feature.null if feature.null else fit.p[place]
+            holds = holds | (size * size > level * fit.errors[place] * fit.errors[place])
         found.append(holds)
     return found
 
 
 @functools.lru_cache(maxsize=1024)
 def _levels(anatomy: Anatomy, dof: float, n: int, is_absolute: bool) -> list[float]:
-    """Above the thresholds of the test itself. The tails of χ² and F have closed forms for two parameters."""
-    odds = [2 * min(math.log(dof + n + 1) + each, 300) for each in _freedom(anatomy)]
+    """Above the thresholds of the test itself. With enough points, the closed form for two parameters will do."""
+    freedom = _freedom(anatomy, dof + n)
+    if not is_absolute and 1 <= dof < 15:
+        return [float(count * special().fdtri(count, dof, 1 - FALSE_ALARMS / looks / 1.5)) for looks, count in freedom]
+    odds = [2 * min(math.log(max(looks, 5) / FALSE_ALARMS) + 1.3 * count, 300) for looks, count in freedom]
     return odds if is_absolute or dof < 1 else [dof * math.expm1(each / dof) for each in odds]
 
 
@@ -113,7 +124,8 @@ def is_plain(plan: Plan, anatomy: Anatomy, fit: Columns) -> list[Any]:
 
 def telling_share(anatomy: Anatomy) -> float:
     """Of what the weakest feature explains. Residuals that hold more may hide a better minimum."""
-    return 0.1 if anatomy.is_opaque else MINOR if len(anatomy.features) > 1 else 0.05
+    count = len(anatomy.features)
+    return 0.1 if anatomy.is_opaque else 0.05 if count < 2 else 0.01 if count < 4 else 0.3
 
 
 def leaves_much(plan: Plan, anatomy: Anatomy, fit: Columns, share: float = 0.0, spikes: bool = True) -> Any:

@@ -29,13 +29,13 @@ def sought(trials: Trials, start: np.ndarray, scale: Any) -> np.ndarray:
     p, _ = trials.scan(points[:, 0], fits)
     features = [each for each in anatomy.features if set(unknown) & {*each.knobs, *each.shared}]
     features.sort(key=_is_local)  # backgrounds come first
-    waiting = [place for feature in features for place in feature.amplitudes]
+    waiting = {place: feature.null for feature in features for place in feature.amplitudes}
     for feature in features * min(len(features), 2):
         knobs = [knob for knob in (*feature.knobs, *feature.shared) if knob in unknown]
         before = np.inf if waiting else trials.scan(p[:, None], fits)[1]
-        bare, _ = bare_point(trials, [*waiting, *feature.amplitudes] if feature.amplitudes else [], p, fits)
-        waiting = [place for place in waiting if place not in feature.amplitudes]
-        with trials.holding(dict.fromkeys(waiting, 0.0)):
+        bare, _ = bare_point(trials, waiting | feature.nulls if feature.amplitudes else {}, p, fits)
+        waiting = {place: null for place, null in waiting.items() if place not in feature.amplitudes}
+        with trials.holding(waiting):
             found = best_descent(trials, quick_starts(trials, feature, knobs, bare, fits)[0], fits)
         p = np.where((found.standing[0] < before)[:, None], found.p, p)
     return p[:, :size].clip(plan.values.lower, plan.values.upper)

@@ -8,7 +8,7 @@ from fitd.native.jit import compiled, greater, lesser, load, multiply_add, sprea
 from fitd.native.layout import LANES, Vector
 from fitd.native.vectors import dot
 from fitd.solver.core.residuals import is_resident
-from fitd.solver.structs import OBSERVED, RAW, WEIGHT, WORKING, Fit, Sign
+from fitd.solver.structs import OBSERVED, ROW_WEIGHT, WEIGHT, WORKING, Fit, Sign
 
 _RESTLESS, _SPIKY, _STRUCTURED, _CLIPPED = map(int, (Sign.RESTLESS, Sign.SPIKY, Sign.STRUCTURED, Sign.CLIPPED))
 _HINT, _PROOF = 4.0, 4.6  # standard deviations
@@ -78,13 +78,18 @@ def _piles_up(fit: Fit, size: int, level: float, ties: int, is_floor: bool) -> b
     y, w = problem.data[OBSERVED], problem.data[WEIGHT]
     if not is_floor and 255 <= level < 2.0**32 and level == int(level) and int(level) & (int(level) + 1) == 0:
         return True  # a converter's last code
-    scatter = math.sqrt((state.squares if problem.has_loss else state.cost) / state.n_rows)
-    noise = beyond = 0.0
+    r, is_kept = state.rows[problem.n + WORKING * problem.has_loss], is_resident(fit)
+    scatter = math.sqrt((dot(r, r, problem.padded) if is_kept else state.cost) / state.n_rows)
+    noise, beyond, above, n_above = 0.0, 0.0, math.inf, 0
     for i in range(size):
         if y[i] == level and w[i] > 0:
-            noise = scatter / w[i]
-            beyond = min(beyond, state.rows[problem.n + RAW][i] if is_floor and is_resident(fit) else 0.0)
-    if is_floor and not beyond < -1.5 * scatter:  # counts rest on 0 with no harm
+            weight = state.rows[problem.n + ROW_WEIGHT][i] if problem.has_loss and is_kept else 1.0
+            noise = scatter / (w[i] * math.sqrt(weight))
+            beyond = min(beyond, r[i] if is_kept else 0.0)
+        elif y[i] <= above:
+            above, n_above = y[i], 1 + n_above * (y[i] == above)
+    # Counts rest on 0 with no harm. They tie at 1 as well, and the model stays above them.
+    if is_floor and not (beyond < -1.5 * scatter or (n_above == 1 and above - level < 0.5 * noise and ties > 4)):
         return False
     chance = 2 * _resolution(y, size, level) / noise
     return chance < 0.8 and (ties - 1) * math.log(chance) - math.log(ties) < _BY_CHANCE
