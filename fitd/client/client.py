@@ -11,6 +11,8 @@ from fitd.client.submission import as_text, batch_upload, fill_submission
 from fitd.display.progress import batch_progress
 from fitd.result import BatchResult, FitResult
 from fitd.v1 import model_pb2, service_pb2
+from fitd.values.arguments import as_tables
+from fitd.wire.arrays import put_tables
 from fitd.wire.job import JobStatus, get_status, state_number
 from fitd.wire.model import ModelInfo, bounds_message, get_model
 
@@ -116,12 +118,14 @@ class Client:
         defaults: Mapping[str, float] | None = None,
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
         description: str = "",
+        tables: Mapping[str, Any] | None = None,
     ) -> ModelInfo:
         """Store a formula under a name. A changed definition becomes a new version."""
         ends = {parameter: bounds_message(*pair) for parameter, pair in (bounds or {}).items()}
         model = model_pb2.Model(
             name=name, formula=formula, variables=variables, defaults=defaults, bounds=ends, description=description
         )
+        put_tables(model.tables, as_tables(tables))
         return get_model(self._call(self._stub.RegisterModel, service_pb2.RegisterModelRequest(model=model)).model)
 
     def status(self) -> service_pb2.GetStatusResponse:

@@ -44,7 +44,9 @@ class JobModels:
         if m is None:
             raise UnknownModel(f"the service did not give the job's version of the model {name}", "model")
         if m.formula:
-            return formula_model(name, m.formula, m.variables, m.defaults, m.bounds, m.description, m.version)
+            return formula_model(
+                name, m.formula, m.variables, m.defaults, m.bounds, m.description, m.version, tables=m.tables
+            )
         if own is not None and (own.version, own.variables, own.parameters) == (m.version, m.variables, m.parameters):
             return own
         absent = functools.partial(_refuse, name)

@@ -20,8 +20,7 @@ from fitd.fitting.result.wording import warning
 from fitd.fitting.review import review
 from fitd.fitting.review.suspicion import telling_share
 from fitd.fitting.runs.runner import Monitor, Runner, log
-from fitd.fitting.solve import Solved, conclude, solve
-from fitd.fitting.solve.robust import first_scale
+from fitd.fitting.solve import Solved, conclude, scale_at_start, solve
 from fitd.fitting.start.guessing import starts_of
 from fitd.fitting.start.refusal import refusal_of_start
 from fitd.fitting.start.seeking import sought
@@ -51,7 +50,7 @@ def steps(runner: Runner, with_covariance: bool, may_put_off: bool = False) -> t
     start, needs_search = starts_of(runner), plan.needs_search
     trials = Trials(runner, anatomy_of(plan), Axes(plan)) if plan.is_checked or needs_search else None
     if trials and needs_search:
-        start = sought(trials, start, first_scale(plan) if plan.request.loss != "linear" else 1.0)
+        start = sought(trials, start, scale_at_start(plan))
     if trials and plan.is_checked:
         problem.is_checked = True
         if trials.anatomy.features and plan.may_look_again and trials.is_ample:

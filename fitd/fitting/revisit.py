@@ -22,6 +22,13 @@ from fitd.values.options import DEFAULT_OPTIONS, Options
 from fitd.values.record import Curve, FitRecord
 
 
+def scale_of(result: FitRecord) -> float:
+    """Of a robust loss; or else of the noise, which points that are only limits are judged by."""
+    if result.loss != "linear":
+        return result.loss_scale
+    return math.sqrt(result.reduced_chi2) if result.errors_scaled and result.reduced_chi2 > 0 else 1.0
+
+
 def plan_at(result: FitRecord, x: Any, level: float | None) -> Plan:
     """The fit again, from its result and with no steps."""
     request = result.request
@@ -45,14 +52,14 @@ def solution_at(plan: Plan, result: FitRecord) -> Solutions:
     """This factors the Jacobian anew, which keeps digits that the result's covariance has lost."""
     runner = Runner(Problem(plan), None, alone=True)
     on_bound = [name for warning in result.warnings if warning.code == "on_bound" for name in warning.parameters]
-    found = stand_at(runner, result.loss_scale, on_bound)
+    found = stand_at(runner, scale_of(result), on_bound)
     runner.problem.workspace.give_back()
     return found
 
 
 def change_since(result: FitRecord, plan: Plan, probe: Probe) -> str:
     """In words, if any. A result refers to the caller's arrays and function, which may have changed since."""
-    found, expected = probe.cost(np.array([*plan.values.start[0], result.loss_scale])), result.chi2
+    found, expected = probe.cost(np.array([*plan.values.start[0], scale_of(result)])), result.chi2
     noise = 1e4 * probe.precision**2 * probe.magnitude
     noise += 1e-9 * (plan.request.estimator == "poisson")
     if not (math.isfinite(found) and abs(found - expected) > 0.01 * expected + noise):

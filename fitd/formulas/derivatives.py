@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
+from fitd.errors import InvalidRequest
 from fitd.formulas.expression import ONE, ZERO, Expr, Operand, call, number, symbol, walk, where
 from fitd.formulas.functions import CONDITIONS
 from fitd.formulas.linearity import linear_parameters
@@ -21,6 +22,7 @@ _FLAT = {"sign", "floor", "ceil", *CONDITIONS}
 _TAME = {"symbol", "number", "+", "-", "*", "neg", "abs", "min", "max", "where", "sin", "cos", "tanh", "atan", "erf"}
 # The slope can be infinite where the formula is finite.
 _STEEP = {"sqrt", "cbrt", "pow", "log", "log2", "log10", "log1p", "asin", "acos", "acosh", "atanh", "atan2"}
+_ORDERS = {"jn": 1, "yn": 1, "iv": 1, "kn": 1, "gammainc": 1, "betainc": 2}  # leading arguments without a slope
 _FAR = 30.0  # past this, the slopes of erfcx and wofz cancel, and six terms of their series are exact
 _FAR_SERIES = [math.prod(range(1, 2 * k + 2, 2)) / 2**k / math.sqrt(math.pi) for k in range(6)]
 
@@ -38,6 +40,11 @@ def gradient(expr: Expr, names: Sequence[str]) -> list[Expr]:
     for node in reversed(order):
         if node not in active or node not in adjoints or not node.args:
             continue
+        if not active.isdisjoint(node.args[: _ORDERS.get(node.op, 0)]):
+            message = (
+                f"model: only the last argument of {node.op} can be fitted; give the others as numbers, or fix them"
+            )
+            raise InvalidRequest(message, "model")
         is_steep = node in steep or node.op in _STEEP
         for arg, share in zip(node.args, chain.shares(node, adjoints[node], is_steep), strict=True):
             if arg in active:
@@ -81,6 +88,12 @@ class _Chain:
         if node.op in ("min", "max"):
             takes_first = call("<=" if node.op == "min" else ">=", first, last)
             return where(takes_first, adjoint, 0), where(takes_first, 0, adjoint)
+        if node.op == "state":
+            slopes = first.value.slopes(int(node.args[1].value), node.args[3], node.args[4:])
+            return ZERO, ZERO, ZERO, *(adjoint * slope for slope in slopes)
+        if node.op == "spline":
+            orders, places = node.args[1], node.args[2:]
+            return ZERO, ZERO, *(adjoint * call("spline", first, orders + 4**k, *places) for k in range(len(places)))
         if node.op not in _SLOPES:
             raise ValueError(f"{node.op} has no real derivative; differentiate the parts that `split` gives")
         slopes = _SLOPES[node.op](node, *node.args)
@@ -141,6 +154,33 @@ def _wofz_real(f: Expr, x: Expr, y: Expr) -> tuple[Expr, Expr]:
     return real, -imag
 
 
+def _over_x(f: Expr, x: Expr) -> Expr:
+    """For a Bessel function of order 1."""
+    return where(call("<", call("abs", x), 1e-17), 0.5, f / x)
+
+
+def _by_neighbours(op: str, below: float, above: float) -> Callable[..., tuple[Operand, ...]]:
+    return lambda f, n, x: (0, below * call(op, n - 1, x) + above * call(op, n + 1, x))
+
+
+def _betainc(f: Expr, a: Expr, b: Expr, x: Expr) -> tuple[Operand, ...]:
+    scale = call("exp", call("lgamma", a + b) - call("lgamma", a) - call("lgamma", b))
+    return 0, 0, scale * x ** (a - 1) * (1 - x) ** (b - 1)
+
+
+def _elliptic(m: Expr, far: Expr, series: Sequence[float]) -> Expr:
+    """Near 0 the closed form cancels."""
+    return where(call("<", call("abs", m), 1e-3), _polynomial(m, [math.pi / 2 * each for each in series]), far)
+
+
+def _ellipk(f: Expr, m: Expr) -> Expr:
+    return _elliptic(m, (call("ellipe", m) / (1 - m) - f) / (2 * m), [1 / 4, 9 / 32, 75 / 256, 1225 / 4096])
+
+
+def _ellipe(f: Expr, m: Expr) -> Expr:
+    return _elliptic(m, (f - call("ellipk", m)) / (2 * m), [-1 / 4, -3 / 32, -15 / 256, -175 / 4096])
+
+
 # The slope by each argument, from the value f and the arguments.
 _SLOPES: dict[str, Callable[..., Operand | tuple[Operand, ...]]] = {
     "+": lambda f, a, b: (1, 1),
@@ -177,6 +217,33 @@ _SLOPES: dict[str, Callable[..., Operand | tuple[Operand, ...]]] = {
     "erfcx": _erfcx,
     "gamma": lambda f, x: f * call("digamma", x),
     "lgamma": lambda f, x: call("digamma", x),
+    "j0": lambda f, x: -call("j1", x),
+    "j1": lambda f, x: call("j0", x) - _over_x(f, x),
+    "y0": lambda f, x: -call("y1", x),
+    "y1": lambda f, x: call("y0", x) - f / x,
+    "i0": lambda f, x: call("i1", x),
+    "i1": lambda f, x: call("i0", x) - _over_x(f, x),
+    "k0": lambda f, x: -call("k1", x),
+    "k1": lambda f, x: -call("k0", x) - f / x,
+    "i0e": lambda f, x: call("i1e", x) - call("sign", x) * f,
+    "i1e": lambda f, x: call("i0e", x) - _over_x(f, x) - call("sign", x) * f,
+    "k0e": lambda f, x: f - call("k1e", x),
+    "k1e": lambda f, x: f - call("k0e", x) - f / x,
+    "jn": _by_neighbours("jn", 0.5, -0.5),
+    "yn": _by_neighbours("yn", 0.5, -0.5),
+    "iv": _by_neighbours("iv", 0.5, 0.5),
+    "kn": _by_neighbours("kn", -0.5, -0.5),
+    "dawsn": lambda f, x: 1 - 2 * x * f,
+    "erfinv": lambda f, x: call("exp", f * f) / _TWO_OVER_ROOT_PI,
+    "ndtri": lambda f, x: math.sqrt(2 * math.pi) * call("exp", f * f / 2),
+    "expi": lambda f, x: call("exp", x) / x,
+    "exp1": lambda f, x: -call("exp", -x) / x,
+    "ellipk": _ellipk,
+    "ellipe": _ellipe,
+    "gammainc": lambda f, a, x: (0, call("exp", call("times", a - 1, call("log", x)) - x - call("lgamma", a))),
+    "betainc": _betainc,
+    "lambertw": lambda f, x: call("exp", -f) / (1 + f),
+    "wrightomega": lambda f, x: f / (1 + f),
     "abs": lambda f, x: call("sign", x),
     "wofz_real": _wofz_real,
     "wofz_imag": lambda f, x, y: _wofz(x, y)[::-1],

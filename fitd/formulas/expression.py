@@ -23,7 +23,8 @@ _lock = threading.RLock()
 class Expr:
     """A node, made by `symbol`, `number`, `call` or an operator. `==` is identity.
 
-    `op` is "symbol" (`value` is the name), "number" (`value` is a float or a complex) or a key of `OPERATIONS`.
+    `op` is "symbol" (`value` is the name), "number" (`value` is a float or a complex), "data" (`value` is a spline or
+    a system of equations) or a key of `OPERATIONS`.
     """
 
     __slots__ = ("__weakref__", "args", "is_complex", "op", "value")
@@ -99,6 +100,11 @@ def number(value: complex) -> Expr:
     if isinstance(value, complex | np.complexfloating):
         return _intern("number", (), complex(value.real + 0.0, value.imag + 0.0), True)
     return _intern("number", (), float(value) + 0.0, False)
+
+
+def data(value: object) -> Expr:
+    """What an operation reads besides numbers. Its repr must tell it from any that differs."""
+    return _intern("data", (), value, False)
 
 
 ZERO, ONE, MINUS_ONE = number(0), number(1), number(-1)

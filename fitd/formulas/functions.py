@@ -38,6 +38,16 @@ def _wofz(x: Any, y: Any) -> Any:
     return np.where(np.isnan(z), complex(np.nan, np.nan), _special("wofz")(z))
 
 
+def _lambertw(x: Any) -> Any:
+    if np.iscomplexobj(x):
+        raise TypeError("it has no complex form")
+    return np.where(x >= -1 / np.e, _special("lambertw")(x).real, np.nan)
+
+
+def _lookup(owner: Any, place: Any) -> Any:
+    return owner.numbers[np.where((place >= 0) & (place < len(owner.numbers)), place, 0).astype(int)]
+
+
 FUNCTIONS: dict[str, Function] = {
     "exp": Function(np.exp, "e to the power x"),
     "expm1": Function(np.expm1, "exp(x) - 1, accurate near 0"),
@@ -47,7 +57,7 @@ FUNCTIONS: dict[str, Function] = {
     "log10": Function(np.log10, "logarithm to base 10"),
     "sqrt": Function(np.sqrt, "square root"),
     "cbrt": Function(np.cbrt, "real cube root"),
-    "pow": Function(np.power, "x**y", (2, 2)),
+    "pow": Function(np.power, "x**y", (2, 2), ("power",)),
     "hypot": Function(np.hypot, "sqrt(x**2 + y**2) without overflow", (2, 2)),
     "sin": Function(np.sin, "sine of radians"),
     "cos": Function(np.cos, "cosine of radians"),
@@ -66,11 +76,13 @@ FUNCTIONS: dict[str, Function] = {
     "erf": Function(_special("erf"), "error function"),
     "erfc": Function(_special("erfc"), "1 - erf(x), accurate for large x"),
     "erfcx": Function(_special("erfcx"), "exp(x**2)*erfc(x) without overflow"),
-    "wofz": Function(_special("wofz"), "Faddeeva function w(z), whose real part is the Voigt profile"),
-    "gamma": Function(_special("gamma"), "gamma function"),
+    "wofz": Function(
+        _special("wofz"), "Faddeeva function w(z), whose real part is the Voigt profile", aliases=("faddeeva",)
+    ),
+    "gamma": Function(_special("gamma"), "gamma function", aliases=("gamfcn",)),
     "lgamma": Function(_special("gammaln"), "log(abs(gamma(x)))", aliases=("gammaln",)),
-    "abs": Function(np.abs, "absolute value or modulus"),
-    "sign": Function(np.sign, "-1, 0 or 1"),
+    "abs": Function(np.abs, "absolute value or modulus", aliases=("fabs",)),
+    "sign": Function(np.sign, "-1, 0 or 1", aliases=("sgn",)),
     "floor": Function(np.floor, "round down"),
     "ceil": Function(np.ceil, "round up"),
     "min": Function(np.minimum, "least of two or more; NaN if any is", (2, None), ("minimum",)),
@@ -80,7 +92,25 @@ FUNCTIONS: dict[str, Function] = {
     "real": Function(np.real, "real part"),
     "imag": Function(np.imag, "imaginary part"),
     "conj": Function(np.conj, "complex conjugate"),
-    "angle": Function(np.angle, "phase, from -pi to pi"),
+    "angle": Function(np.angle, "phase, from -pi to pi", aliases=("arg",)),
+    "lambertw": Function(_lambertw, "the principal w with w*exp(w) = x"),
+}
+# Kernels call these in SciPy: each with its name there, its arguments, and its other names.
+_IN_SCIPY = {
+    **{name: (name, 1, f"bes{name}") for name in ("j0", "j1", "y0", "y1", "i0", "i1")},
+    **{name: (name, 1, "") for name in ("k0", "k1", "i0e", "i1e", "k0e", "k1e", "expi", "exp1", "ellipk", "ellipe")},
+    **{"jn": ("jv", 2, "jv besjn"), "yn": ("yv", 2, "yv besyn"), "iv": ("iv", 2, "besin"), "kn": ("kv", 2, "kv")},
+    **{"dawsn": ("dawsn", 1, "dawson"), "erfinv": ("erfinv", 1, "inverf"), "ndtri": ("ndtri", 1, "invnorm")},
+    **{
+        "gammainc": ("gammainc", 2, "igamma"),
+        "betainc": ("betainc", 3, "ibeta"),
+        "wrightomega": ("wrightomega", 1, ""),
+    },
+}
+SCIPY_NAMES = {name: own for name, (own, _, _) in _IN_SCIPY.items()}
+FUNCTIONS |= {
+    name: Function(_special(own), "as in scipy.special", (count, count), tuple(aliases.split()))
+    for name, (own, count, aliases) in _IN_SCIPY.items()
 }
 
 CONDITIONS: dict[str, Function] = {
@@ -108,6 +138,13 @@ OPERATIONS: dict[str, Function] = {
     "wofz_real": Function(lambda x, y: _wofz(x, y).real, arguments=(2, 2)),
     "wofz_imag": Function(lambda x, y: _wofz(x, y).imag, arguments=(2, 2)),
 }
+# These read a "data" node. Only the compiled stages integrate, so numpy has no value for a state.
+READING: dict[str, Function] = {
+    "lookup": Function(_lookup, arguments=(2, 2)),
+    "spline": Function(lambda spline, *arguments: spline(*arguments), arguments=(3, 4)),
+    "state": Function(lambda _, number, by, time, *arguments: np.nan * time, arguments=(4, 10**6)),
+}
+OPERATIONS |= READING
 
 # What a formula may call, and the operation that each spelling means.
 SPELLINGS = {spelling: name for name, function in FUNCTIONS.items() for spelling in (name, *function.aliases)}

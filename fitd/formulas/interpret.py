@@ -38,7 +38,7 @@ def first_non_finite(expr: Expr, values: Mapping[str, float]) -> str:
             known[node] = _compute(node, known, values)
     suspects: Sequence[Expr] = [expr]
     culprit = None
-    while failing := [node for node in suspects if not np.isfinite(known[node]).all()]:
+    while failing := [node for node in suspects if node.op != "data" and not np.isfinite(known[node]).all()]:
         culprit = failing[0]
         suspects = culprit.args
         if culprit.op == "where":  # the other branch is not to blame
@@ -49,6 +49,6 @@ def first_non_finite(expr: Expr, values: Mapping[str, float]) -> str:
 def _compute(node: Expr, known: Mapping[Expr, Any], values: Mapping[str, Any]) -> Any:
     if node.op == "symbol":
         return np.asarray(values[node.value], dtype=np.float64)
-    if node.op == "number":
-        return np.asarray(node.value)
+    if not node.args:
+        return np.asarray(node.value) if node.op == "number" else node.value
     return OPERATIONS[node.op].compute(*(known[arg] for arg in node.args))

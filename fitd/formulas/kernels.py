@@ -10,11 +10,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fitd.formulas.expression import Expr, symbol, walk
+from fitd.formulas.library_functions import addresses_in
 from fitd.formulas.llvm_text import REAL, Body, Module, Vector
 from fitd.formulas.lowering import ROUTINES, Lowering
+from fitd.formulas.splines import without_splines
 from fitd.native.layout import LANES
 from fitd.native.machine import Library
 
@@ -33,6 +35,7 @@ class Kernel:
 
     address: int
     library: Library
+    tables: list[Any]  # that the code reads
 
 
 class Afterwards(NamedTuple):
@@ -47,8 +50,16 @@ def compile_kernel(
     outputs: Sequence[Expr], scalars: Sequence[str], columns: Sequence[str], afterwards: Afterwards | None = None
 ) -> Kernel:
     """Compile, or load from the disk cache."""
-    library = Library.from_text(kernel_text(outputs, scalars, columns, afterwards))
-    return Kernel(library.address("kernel"), library)
+    if tables := _tables(outputs):
+        tables = _tables(outputs := without_splines(outputs))
+    text = kernel_text(outputs, scalars, columns, afterwards)
+    linked = {f"fitd_table{number}": table.numbers.ctypes.data for number, table in enumerate(tables)}
+    library = Library.from_text(text, linked | addresses_in(text))
+    return Kernel(library.address("kernel"), library, tables)
+
+
+def _tables(outputs: Sequence[Expr]) -> list[Any]:
+    return [node.value for node in walk(*outputs) if node.op == "data"]
 
 
 def kernel_text(
@@ -88,6 +99,7 @@ class _Program:
         for index, output in enumerate(outputs, first):
             self.outputs.setdefault(output, []).append(index)
         self.varying = set(self.columns)
+        self.tables = _tables(outputs)
         self.once: list[Expr] = []
         self.each_row: list[Expr] = []  # with every output, which has to be stored even if it is constant
         for node in walk(*outputs):
@@ -121,8 +133,8 @@ class _Writer:
 
     def load(self, node: Expr) -> Vector:
         body, program = self.body, self.program
-        if node.op == "number":
-            return body.lift(node.value)
+        if node.op in ("number", "data"):
+            return body.lift(node.value if node.op == "number" else 0.0)
         if node in program.varying:
             place = self.slot(node) if node.args else self.cell(*program.columns[node])
             return body.vector(f"load {REAL}, ptr {place}, align 8")
@@ -145,7 +157,12 @@ class _Writer:
     def compute(self, node: Expr) -> None:
         varies = node in self.program.varying
         args = [self.value(arg) for arg in node.args]
-        self.values[node] = value = self.lowering.apply(node.op, args, not varies, self.inline and varies)
+        if node.op == "lookup":
+            table = node.args[0].value
+            value = self.body.lookup(f"fitd_table{self.program.tables.index(table)}", len(table.numbers), args[1])
+        else:
+            value = self.lowering.apply(node.op, args, not varies, self.inline and varies)
+        self.values[node] = value
         if node in self.program.slots:
             kept = str(value) if varies else f"double {self.body.first_lane(value)}"
             self.body.write(f"store {kept}, ptr {self.slot(node)}, align 8")

@@ -6,10 +6,11 @@ import struct
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
+from fitd.formulas.library_functions import PREFIX
 from fitd.native.layout import LANES
 from fitd.native.machine import ATTRIBUTES
 
-REAL, BITS, MASK = (f"<{LANES} x {element}>" for element in ("double", "i64", "i1"))
+REAL, BITS, MASK, _PLACES = (f"<{LANES} x {element}>" for element in ("double", "i64", "i1", "i32"))
 _UNLIKELY = '!{!"branch_weights", i32 1, i32 99}'
 
 Lanes: TypeAlias = "Vector | float"
@@ -167,9 +168,26 @@ class Body:
 
     def libm_once(self, name: str, *scalars: str) -> str:
         # nobuiltin: LLVM may not swap the call for another that rounds differently.
-        types = ", ".join(["double"] * len(scalars))
+        flag = name.startswith(PREFIX)
+        types = ", ".join(["double"] * len(scalars) + ["i32"] * flag)
         self.module.parts[name] = f"declare double @{name}({types}) nobuiltin nounwind willreturn memory(none)"
-        return self.assign(f"call double @{name}({', '.join(f'double {scalar}' for scalar in scalars)})")
+        return self.assign(
+            f"call double @{name}({', '.join(f'double {scalar}' for scalar in scalars)}{', i32 0' * flag})"
+        )
+
+    def lookup(self, table: str, size: int, places: Vector) -> Vector:
+        """From an array that is linked in. A place outside it, or NaN, reads the first entry."""
+        self.module.parts[table] = f"@{table} = external constant [{size} x double]"
+        whole = self.vector(
+            f"fptosi {((places >= 0.0) & (places < float(size))).select(places, 0.0)} to {_PLACES}", _PLACES
+        )
+        found = self.lift(0.0)
+        for lane in range(LANES):
+            place = self.assign(f"extractelement {whole}, i32 {lane}")
+            address = self.assign(f"getelementptr double, ptr @{table}, i32 {place}")
+            value = self.assign(f"load double, ptr {address}, align 8")
+            found = self.vector(f"insertelement {found}, double {value}, i32 {lane}")
+        return found
 
     def libm(self, name: str, *args: Vector) -> Vector:
         """The C library's function, lane by lane."""

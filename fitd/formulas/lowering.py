@@ -6,6 +6,8 @@ import operator
 from collections.abc import Callable
 
 from fitd.formulas import vector_math, vector_special
+from fitd.formulas.functions import SCIPY_NAMES
+from fitd.formulas.library_functions import PREFIX
 from fitd.formulas.llvm_text import Body, Routine, Vector
 
 # The routine behind an operation, and which of its results is meant.
@@ -19,14 +21,16 @@ ROUTINES: dict[str, tuple[Routine, int]] = {
     "sinc": (vector_math.sinc, 0),
     "tanh": (vector_math.tanh, 0),
     "erfcx": (vector_special.erfcx, 0),
+    "lambertw": (vector_special.lambertw, 0),
     "digamma": (vector_special.digamma, 0),
     "wofz_real": (vector_special.wofz, 0),
     "wofz_imag": (vector_special.wofz, 1),
 }
-_C_NAMES = {"gamma": "tgamma"}
+_C_NAMES = {"gamma": "tgamma"} | {name: PREFIX + own for name, own in SCIPY_NAMES.items()}
 _LIBM = {
     *("expm1", "log1p", "log2", "log10", "cbrt", "tan", "asin", "acos", "atan", "atan2"),
     *("sinh", "cosh", "asinh", "acosh", "atanh", "erf", "erfc", "gamma", "lgamma"),
+    *SCIPY_NAMES,
 }
 
 

@@ -31,6 +31,10 @@ def to_text(expr: Expr, width: int = 120) -> str:
         elif node.op == "number":
             text = repr(node.value).removesuffix(".0")
             binding = _SIGN if text.startswith("-") else _ATOM
+        elif node.op in ("data", "state"):
+            text, binding = "a state of the equations", _ATOM
+        elif node.op == "spline":
+            text, binding = "a table", _ATOM
         elif node.op == "neg":
             text, binding = "-" + operand(node.args[0], _SIGN), _SIGN
         elif node.op == "*" and node.args[0] is node.args[1]:

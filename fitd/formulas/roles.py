@@ -33,6 +33,8 @@ class Role(IntEnum):
     PHASE = 7  # its site is a phase, anywhere in a cycle
     OFFSET = 8  # a position in a term with other parameters
     OTHER = 9
+    RATE = 10  # in a differential equation, in unknown units of x and y
+    LEVEL = 11  # in an initial value
 
 
 PLACING = Role.POSITION, Role.CROSSING, Role.OFFSET
@@ -177,6 +179,9 @@ class _Reader:
         elif op in ("*", "/", "where") or op in _PASSING:
             for arg in args:
                 self._factor(arg, within) if not self._varies(arg) else (yield arg, within)
+        elif op == "state":
+            for number, arg in enumerate(args[4:]):
+                self._offer(self._held(arg), Site(Role.LEVEL if number in args[0].value.levels else Role.RATE, args[3]))
         elif op in _COMPARING:
             yield args[0] - args[1], within._replace(direct="plain")
         elif op in _ROOTS or op == "hypot":

@@ -119,7 +119,7 @@ def _sum(terms: Any, axis: Any = None) -> Any:
 
 
 _FORMULAS: dict[str, str | Callable[..., Expr]] = {
-    **{name: name for name in SPELLINGS if name not in ("min", "max", "ln")},
+    **{name: name for name in SPELLINGS if name not in ("min", "max", "ln", "lambertw")},
     **{"add": _of_numbers("+"), "subtract": "-", "multiply": "*", "divide": "/", "true_divide": "/", "negative": "neg"},
     **{"power": "pow", "float_power": "pow", "absolute": "abs", "fabs": "abs", "conjugate": "conj"},
     **{"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">=", "equal": "==", "not_equal": "!="},

@@ -62,6 +62,17 @@ def erfcx(x: Vector) -> Vector:
     return (x < 0.0).select(2.0 * exp(square, x.fma(x, -square)) - right, right)
 
 
+def lambertw(x: Vector) -> Vector:
+    """Winitzki's estimate, or the series at the branch point, and then the iteration of Iacono and Boyd (2017)."""
+    p = x.body.intrinsic("sqrt", x.mad(2 * math.e, 2.0))
+    near, rough = p.polynomial([-1.0, 1.0, -1 / 3, 11 / 72, -43 / 540, 769 / 17280]), log(1.0 + x)
+    tiny = abs(x) < 1e-6
+    w = (x < -0.25).select(near, rough * (1.0 - log(1.0 + rough) / (2.0 + rough)))
+    for _ in range(5):
+        w = w / (1.0 + w) * (1.0 + log(x / w))
+    return tiny.select(x * x.polynomial([1.0, -1.0, 1.5]), (p < 3e-3).select(near, x.equals(math.inf).select(x, w)))
+
+
 def digamma(x: Vector) -> Vector:
     """The asymptotic series after psi(x) = psi(x + 1) - 1/x; below 0, psi(x) = psi(1 - x) - pi cot(pi x)."""
     negative = x < 0.0

@@ -15,7 +15,7 @@ from fitd.models.registry import Model, Registry, formula_model, is_reserved
 from fitd.v1 import model_pb2
 from fitd.wire.model import get_model, model_message
 
-_MAX_DEFINITION_BYTES = 1 << 20  # so that any model fits in a response
+_MAX_DEFINITION_BYTES = 2 << 20  # so that any model fits in a response
 _MAX_NAME_LENGTH = 100
 _NAMED = models.c.name == bindparam("name")
 _LATEST = select(func.max(models.c.version)).where(_NAMED)
@@ -105,4 +105,6 @@ class Catalogue:
 
     def _parsed(self, message: model_pb2.Model, version: int) -> Model:
         m = get_model(message)
-        return formula_model(m.name, m.formula, m.variables, m.defaults, m.bounds, m.description, version, self._limits)
+        return formula_model(
+            m.name, m.formula, m.variables, m.defaults, m.bounds, m.description, version, self._limits, m.tables
+        )

@@ -11,9 +11,11 @@ from typing import Any
 
 from fitd.errors import InvalidRequest, suggest
 from fitd.formulas.complex_parts import split
-from fitd.formulas.parser import parse
+from fitd.formulas.parser import Formula, parse
+from fitd.formulas.splines import splines_of
 from fitd.values.limits import DEFAULT_LIMITS, Limits
 from fitd.values.model import Model
+from fitd.values.request import Table
 
 Bounds = Mapping[str, Sequence[float | None]]
 
@@ -37,10 +39,11 @@ def formula_model(
     description: str = "",
     version: int = 1,
     limits: Limits = DEFAULT_LIMITS,
+    tables: Mapping[str, Table] | None = None,
 ) -> Model:
     """A checked model in which every name but the variables is a parameter."""
     _check_name(name)
-    expr, names = parse(formula, "formula", limits)
+    expr, names = parse(formula, "formula", limits, splines_of(tables or {}, limits), tuple(variables) or ("x", "t"))
     split(expr, "formula")
     if not variables:
         variables = [usual for usual in ("x", "t") if usual in names][:1]
@@ -53,7 +56,13 @@ def formula_model(
     limits.check("max_parameters", len(parameters), "parameters", "formula")
     ranges = _checked_bounds(bounds or {}, parameters)
     starts = _checked_defaults(defaults or {}, parameters, ranges)
-    return Model(name, version, "formula", description, formula, variables, parameters, starts, ranges)
+    return Model(
+        name, version, "formula", description, formula, variables, parameters, starts, ranges, tables=tables or {}
+    )
+
+
+def parsed(model: Model, limits: Limits = DEFAULT_LIMITS) -> Formula:
+    return parse(model.formula, "model", limits, splines_of(model.tables, limits), model.variables)
 
 
 def python_model(

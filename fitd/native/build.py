@@ -27,6 +27,8 @@ def main(source: str, target: Path) -> None:
             variable.linkage = "internal"
     llvm.set_option("", "-disable-loop-idiom-all")  # most copies are too short to be worth a call of the C library
     code = machine.compile_module(module, level=3)
+    if b"numba_do_raise" in code:  # that a long function cannot fail may come out too late for its callers
+        code = machine.compile_module(module, level=2)
     if b"numba_do_raise" in code:
         raise SystemExit(f"{source} may raise an exception, as a range whose step could be 0 does; it must not")
     target.write_bytes(code)

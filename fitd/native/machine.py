@@ -8,6 +8,7 @@ import hashlib
 import os
 import tempfile
 import threading
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -108,21 +109,24 @@ def compile_module(module: Any, level: int) -> bytes:
 class Library:
     """Loaded code. Its addresses are valid for as long as this object lives."""
 
-    def __init__(self, code: bytes) -> None:
+    def __init__(self, code: bytes, linked: Mapping[str, int] | None = None) -> None:
+        """`linked` has the addresses of the symbols that it needs beyond the C library's."""
         with _lock:
+            for name, address in (linked or {}).items():
+                llvm.add_symbol(name, address)
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
 
     @classmethod
-    def from_text(cls, text: str) -> Library:
+    def from_text(cls, text: str, linked: Mapping[str, int] | None = None) -> Library:
         path = cache_path("kernel", text.encode())
         code = read_cached(path)
         if code is None:
             with _lock, llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
                 code = compile_module(module, level=1)
             write_cached(path, code)
-        return cls(code)
+        return cls(code, linked)
 
     def address(self, name: str) -> int:
         with _lock:

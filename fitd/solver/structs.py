@@ -106,6 +106,7 @@ class Problem(Struct):
     algebra: Algebra
     linear_algebra: Algebra  # for the linear parameters alone
     has_loss: bool
+    is_separable: bool  # the cost is a sum of squares of residuals that are affine in the linear parameters
     absolute_sigma: bool
     is_checked: bool  # `Outcome.signs` is wanted
     second_look: float  # a search follows a valley, or a fit that leaves this share of the variation; 0: none does

@@ -132,7 +132,7 @@ class Workspace:
         self._lent: Any = None  # what the current run reads and writes
         self._counts: Any = None
         self._feeds.clear()
-        self.problem.precision = EPSILON
+        self.problem.precision, self.problem.is_separable = EPSILON, not self.shape.has_loss
         self.batch.is_ragged = self.batch.chain = False
 
     @classmethod

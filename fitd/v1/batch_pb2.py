@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from fitd.v1 import spec_pb2 as fitd_dot_v1_dot_spec__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x66itd/v1/batch.proto\x12\x07\x66itd.v1\x1a\x12\x66itd/v1/spec.proto\"M\n\tBatchSpec\x12\x1d\n\x03\x66it\x18\x01 \x01(\x0b\x32\x10.fitd.v1.FitSpec\x12\r\n\x05\x63hain\x18\x02 \x01(\x08\x12\x12\n\ncovariance\x18\x03 \x01(\x08\"\xf7\x03\n\tBatchRows\x12\x0c\n\x04\x66its\x18\x01 \x01(\x03\x12\x19\n\x01y\x18\x02 \x01(\x0b\x32\x0e.fitd.v1.Block\x12\x1d\n\x05sigma\x18\x03 \x01(\x0b\x32\x0e.fitd.v1.Block\x12,\n\x05start\x18\x04 \x03(\x0b\x32\x1d.fitd.v1.BatchRows.StartEntry\x12,\n\x05lower\x18\x05 \x03(\x0b\x32\x1d.fitd.v1.BatchRows.LowerEntry\x12,\n\x05upper\x18\x06 \x03(\x0b\x32\x1d.fitd.v1.BatchRows.UpperEntry\x12$\n\x01x\x18\x07 \x03(\x0b\x32\x19.fitd.v1.BatchRows.XEntry\x1a<\n\nStartEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1d\n\x05value\x18\x02 \x01(\x0b\x32\x0e.fitd.v1.Array:\x02\x38\x01\x1a<\n\nLowerEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1d\n\x05value\x18\x02 \x01(\x0b\x32\x0e.fitd.v1.Array:\x02\x38\x01\x1a<\n\nUpperEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1d\n\x05value\x18\x02 \x01(\x0b\x32\x0e.fitd.v1.Array:\x02\x38\x01\x1a\x38\n\x06XEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1d\n\x05value\x18\x02 \x01(\x0b\x32\x0e.fitd.v1.Block:\x02\x38\x01\"U\n\x05\x42lock\x12\x0e\n\x06values\x18\x01 \x03(\x01\x12\x0c\n\x04imag\x18\x02 \x03(\x01\x12\x0b\n\x03raw\x18\x03 \x01(\x0c\x12!\n\x04type\x18\x04 \x01(\x0e\x32\x13.fitd.v1.NumberType\"\xf7\x03\n\x0c\x42\x61tchResults\x12\x11\n\tfirst_fit\x18\x01 \x01(\x03\x12\x0c\n\x04\x66its\x18\x02 \x01(\x03\x12\r\n\x05names\x18\x03 \x03(\t\x12\x0e\n\x06params\x18\x04 \x03(\x01\x12\x17\n\x0fstandard_errors\x18\x05 \x03(\x01\x12\x0c\n\x04\x63hi2\x18\x06 \x03(\x01\x12\x0b\n\x03\x64of\x18\x07 \x03(\x03\x12\x11\n\tr_squared\x18\x08 \x03(\x01\x12\x11\n\tconverged\x18\t \x03(\x08\x12\x12\n\nstop_codes\x18\n \x03(\r\x12\x14\n\x0cwarning_bits\x18\x0b \x03(\r\x12\x1e\n\x16parameter_warning_bits\x18\x0c \x03(\r\x12\x14\n\x0cn_iterations\x18\r \x03(\x03\x12\x15\n\rn_evaluations\x18\x0e \x03(\x03\x12\x13\n\x0bn_jacobians\x18\x0f \x03(\x03\x12\x15\n\rderived_names\x18\x10 \x03(\t\x12\x0f\n\x07\x64\x65rived\x18\x11 \x03(\x01\x12\x1f\n\x17\x64\x65rived_standard_errors\x18\x12 \x03(\x01\x12\x12\n\ncovariance\x18\x13 \x03(\x01\x12\x15\n\rerrors_scaled\x18\x14 \x01(\x08\x12\r\n\x05\x66ixed\x18\x15 \x03(\t\x12\x11\n\testimator\x18\x16 \x01(\t\x12\x0c\n\x04loss\x18\x17 \x01(\t\x12\n\n\x02ok\x18\x18 \x03(\x08\x12\x11\n\tnote_bits\x18\x19 \x03(\r*\xcc\x02\n\nNumberType\x12\x1b\n\x17NUMBER_TYPE_UNSPECIFIED\x10\x00\x12\x15\n\x11NUMBER_TYPE_UINT8\x10\x01\x12\x14\n\x10NUMBER_TYPE_INT8\x10\x02\x12\x16\n\x12NUMBER_TYPE_UINT16\x10\x03\x12\x15\n\x11NUMBER_TYPE_INT16\x10\x04\x12\x16\n\x12NUMBER_TYPE_UINT32\x10\x05\x12\x15\n\x11NUMBER_TYPE_INT32\x10\x06\x12\x16\n\x12NUMBER_TYPE_UINT64\x10\x07\x12\x15\n\x11NUMBER_TYPE_INT64\x10\x08\x12\x17\n\x13NUMBER_TYPE_FLOAT32\x10\t\x12\x17\n\x13NUMBER_TYPE_FLOAT64\x10\n\x12\x19\n\x15NUMBER_TYPE_COMPLEX64\x10\x0b\x12\x1a\n\x16NUMBER_TYPE_COMPLEX128\x10\x0c\x42\x12P\x01Z\x0e\x66itd/v1;fitdv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x66itd/v1/batch.proto\x12\x07\x66itd.v1\x1a\x12\x66itd/v1/spec.proto\"M\n\tBatchSpec\x12\x1d\n\x03\x66it\x18\x01 \x01(\x0b\x32\x10.fitd.v1.FitSpec\x12\r\n\x05\x63hain\x18\x02 \x01(\x08\x12\x12\n\ncovariance\x18\x03 \x01(\x08\"\xdd\x05\n\tBatchRows\x12\x0c\n\x04\x66its\x18\x01 \x01(\x03\x12\x19\n\x01y\x18\x02 \x01(\x0b\x32\x0e.fitd.v1.Block\x12\x1d\n\x05sigma\x18\x03 \x01(\x0b\x32\x0e.fitd.v1.Block\x12,\n\x05start\x18\x04 \x03(\x0b\x32\x1d.fitd.v1.BatchRows.StartEntry\x12,\n\x05lower\x18\x05 \x03(\x0b\x32\x1d.fitd.v1.BatchRows.LowerEntry\x12,\n\x05upper\x18\x06 \x03(\x0b\x32\x1d.fitd.v1.BatchRows.UpperEntry\x12$\n\x01x\x18\x07 \x03(\x0b\x32\x19.fitd.v1.BatchRows.XEntry\x12/\n\x07sigma_x\x18\x08 \x03(\x0b\x32\x1e.fitd.v1.BatchRows.SigmaXEntry\x12\x33\n\tbin_width\x18\t \x03(\x0b\x32 .fitd.v1.BatchRows.BinWidthEntry\x1a<\n\nStartEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1d\n\x05value\x18\x02 \x01(\x0b\x32\x0e.fitd.v1.Array:\x02\x38\x01\x1a<\n\nLowerEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1d\n\x05value\x18\x02 \x01(\x0b\x32\x0e.fitd.v1.Array:\x02\x38\x01\x1a<\n\nUpperEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1d\n\x05value\x18\x02 \x01(\x0b\x32\x0e.fitd.v1.Array:\x02\x38\x01\x1a\x38\n\x06XEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1d\n\x05value\x18\x02 \x01(\x0b\x32\x0e.fitd.v1.Block:\x02\x38\x01\x1a=\n\x0bSigmaXEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1d\n\x05value\x18\x02 \x01(\x0b\x32\x0e.fitd.v1.Block:\x02\x38\x01\x1a?\n\rBinWidthEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1d\n\x05value\x18\x02 \x01(\x0b\x32\x0e.fitd.v1.Block:\x02\x38\x01\"U\n\x05\x42lock\x12\x0e\n\x06values\x18\x01 \x03(\x01\x12\x0c\n\x04imag\x18\x02 \x03(\x01\x12\x0b\n\x03raw\x18\x03 \x01(\x0c\x12!\n\x04type\x18\x04 \x01(\x0e\x32\x13.fitd.v1.NumberType\"\xf7\x03\n\x0c\x42\x61tchResults\x12\x11\n\tfirst_fit\x18\x01 \x01(\x03\x12\x0c\n\x04\x66its\x18\x02 \x01(\x03\x12\r\n\x05names\x18\x03 \x03(\t\x12\x0e\n\x06params\x18\x04 \x03(\x01\x12\x17\n\x0fstandard_errors\x18\x05 \x03(\x01\x12\x0c\n\x04\x63hi2\x18\x06 \x03(\x01\x12\x0b\n\x03\x64of\x18\x07 \x03(\x03\x12\x11\n\tr_squared\x18\x08 \x03(\x01\x12\x11\n\tconverged\x18\t \x03(\x08\x12\x12\n\nstop_codes\x18\n \x03(\r\x12\x14\n\x0cwarning_bits\x18\x0b \x03(\r\x12\x1e\n\x16parameter_warning_bits\x18\x0c \x03(\r\x12\x14\n\x0cn_iterations\x18\r \x03(\x03\x12\x15\n\rn_evaluations\x18\x0e \x03(\x03\x12\x13\n\x0bn_jacobians\x18\x0f \x03(\x03\x12\x15\n\rderived_names\x18\x10 \x03(\t\x12\x0f\n\x07\x64\x65rived\x18\x11 \x03(\x01\x12\x1f\n\x17\x64\x65rived_standard_errors\x18\x12 \x03(\x01\x12\x12\n\ncovariance\x18\x13 \x03(\x01\x12\x15\n\rerrors_scaled\x18\x14 \x01(\x08\x12\r\n\x05\x66ixed\x18\x15 \x03(\t\x12\x11\n\testimator\x18\x16 \x01(\t\x12\x0c\n\x04loss\x18\x17 \x01(\t\x12\n\n\x02ok\x18\x18 \x03(\x08\x12\x11\n\tnote_bits\x18\x19 \x03(\r*\xcc\x02\n\nNumberType\x12\x1b\n\x17NUMBER_TYPE_UNSPECIFIED\x10\x00\x12\x15\n\x11NUMBER_TYPE_UINT8\x10\x01\x12\x14\n\x10NUMBER_TYPE_INT8\x10\x02\x12\x16\n\x12NUMBER_TYPE_UINT16\x10\x03\x12\x15\n\x11NUMBER_TYPE_INT16\x10\x04\x12\x16\n\x12NUMBER_TYPE_UINT32\x10\x05\x12\x15\n\x11NUMBER_TYPE_INT32\x10\x06\x12\x16\n\x12NUMBER_TYPE_UINT64\x10\x07\x12\x15\n\x11NUMBER_TYPE_INT64\x10\x08\x12\x17\n\x13NUMBER_TYPE_FLOAT32\x10\t\x12\x17\n\x13NUMBER_TYPE_FLOAT64\x10\n\x12\x19\n\x15NUMBER_TYPE_COMPLEX64\x10\x0b\x12\x1a\n\x16NUMBER_TYPE_COMPLEX128\x10\x0c\x42\x12P\x01Z\x0e\x66itd/v1;fitdv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -41,22 +41,30 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_BATCHROWS_UPPERENTRY']._serialized_options = b'8\001'
   _globals['_BATCHROWS_XENTRY']._loaded_options = None
   _globals['_BATCHROWS_XENTRY']._serialized_options = b'8\001'
-  _globals['_NUMBERTYPE']._serialized_start=1231
-  _globals['_NUMBERTYPE']._serialized_end=1563
+  _globals['_BATCHROWS_SIGMAXENTRY']._loaded_options = None
+  _globals['_BATCHROWS_SIGMAXENTRY']._serialized_options = b'8\001'
+  _globals['_BATCHROWS_BINWIDTHENTRY']._loaded_options = None
+  _globals['_BATCHROWS_BINWIDTHENTRY']._serialized_options = b'8\001'
+  _globals['_NUMBERTYPE']._serialized_start=1461
+  _globals['_NUMBERTYPE']._serialized_end=1793
   _globals['_BATCHSPEC']._serialized_start=52
   _globals['_BATCHSPEC']._serialized_end=129
   _globals['_BATCHROWS']._serialized_start=132
-  _globals['_BATCHROWS']._serialized_end=635
-  _globals['_BATCHROWS_STARTENTRY']._serialized_start=393
-  _globals['_BATCHROWS_STARTENTRY']._serialized_end=453
-  _globals['_BATCHROWS_LOWERENTRY']._serialized_start=455
-  _globals['_BATCHROWS_LOWERENTRY']._serialized_end=515
-  _globals['_BATCHROWS_UPPERENTRY']._serialized_start=517
-  _globals['_BATCHROWS_UPPERENTRY']._serialized_end=577
-  _globals['_BATCHROWS_XENTRY']._serialized_start=579
-  _globals['_BATCHROWS_XENTRY']._serialized_end=635
-  _globals['_BLOCK']._serialized_start=637
-  _globals['_BLOCK']._serialized_end=722
-  _globals['_BATCHRESULTS']._serialized_start=725
-  _globals['_BATCHRESULTS']._serialized_end=1228
+  _globals['_BATCHROWS']._serialized_end=865
+  _globals['_BATCHROWS_STARTENTRY']._serialized_start=495
+  _globals['_BATCHROWS_STARTENTRY']._serialized_end=555
+  _globals['_BATCHROWS_LOWERENTRY']._serialized_start=557
+  _globals['_BATCHROWS_LOWERENTRY']._serialized_end=617
+  _globals['_BATCHROWS_UPPERENTRY']._serialized_start=619
+  _globals['_BATCHROWS_UPPERENTRY']._serialized_end=679
+  _globals['_BATCHROWS_XENTRY']._serialized_start=681
+  _globals['_BATCHROWS_XENTRY']._serialized_end=737
+  _globals['_BATCHROWS_SIGMAXENTRY']._serialized_start=739
+  _globals['_BATCHROWS_SIGMAXENTRY']._serialized_end=800
+  _globals['_BATCHROWS_BINWIDTHENTRY']._serialized_start=802
+  _globals['_BATCHROWS_BINWIDTHENTRY']._serialized_end=865
+  _globals['_BLOCK']._serialized_start=867
+  _globals['_BLOCK']._serialized_end=952
+  _globals['_BATCHRESULTS']._serialized_start=955
+  _globals['_BATCHRESULTS']._serialized_end=1458
 # @@protoc_insertion_point(module_scope)

@@ -48,7 +48,7 @@ class BatchSpec(_message.Message):
     def __init__(self, fit: _Optional[_Union[_spec_pb2.FitSpec, _Mapping]] = ..., chain: _Optional[bool] = ..., covariance: _Optional[bool] = ...) -> None: ...
 
 class BatchRows(_message.Message):
-    __slots__ = ("fits", "y", "sigma", "start", "lower", "upper", "x")
+    __slots__ = ("fits", "y", "sigma", "start", "lower", "upper", "x", "sigma_x", "bin_width")
     class StartEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -77,6 +77,20 @@ class BatchRows(_message.Message):
         key: str
         value: Block
         def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Block, _Mapping]] = ...) -> None: ...
+    class SigmaXEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Block
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Block, _Mapping]] = ...) -> None: ...
+    class BinWidthEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Block
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Block, _Mapping]] = ...) -> None: ...
     FITS_FIELD_NUMBER: _ClassVar[int]
     Y_FIELD_NUMBER: _ClassVar[int]
     SIGMA_FIELD_NUMBER: _ClassVar[int]
@@ -84,6 +98,8 @@ class BatchRows(_message.Message):
     LOWER_FIELD_NUMBER: _ClassVar[int]
     UPPER_FIELD_NUMBER: _ClassVar[int]
     X_FIELD_NUMBER: _ClassVar[int]
+    SIGMA_X_FIELD_NUMBER: _ClassVar[int]
+    BIN_WIDTH_FIELD_NUMBER: _ClassVar[int]
     fits: int
     y: Block
     sigma: Block
@@ -91,7 +107,9 @@ class BatchRows(_message.Message):
     lower: _containers.MessageMap[str, _spec_pb2.Array]
     upper: _containers.MessageMap[str, _spec_pb2.Array]
     x: _containers.MessageMap[str, Block]
-    def __init__(self, fits: _Optional[int] = ..., y: _Optional[_Union[Block, _Mapping]] = ..., sigma: _Optional[_Union[Block, _Mapping]] = ..., start: _Optional[_Mapping[str, _spec_pb2.Array]] = ..., lower: _Optional[_Mapping[str, _spec_pb2.Array]] = ..., upper: _Optional[_Mapping[str, _spec_pb2.Array]] = ..., x: _Optional[_Mapping[str, Block]] = ...) -> None: ...
+    sigma_x: _containers.MessageMap[str, Block]
+    bin_width: _containers.MessageMap[str, Block]
+    def __init__(self, fits: _Optional[int] = ..., y: _Optional[_Union[Block, _Mapping]] = ..., sigma: _Optional[_Union[Block, _Mapping]] = ..., start: _Optional[_Mapping[str, _spec_pb2.Array]] = ..., lower: _Optional[_Mapping[str, _spec_pb2.Array]] = ..., upper: _Optional[_Mapping[str, _spec_pb2.Array]] = ..., x: _Optional[_Mapping[str, Block]] = ..., sigma_x: _Optional[_Mapping[str, Block]] = ..., bin_width: _Optional[_Mapping[str, Block]] = ...) -> None: ...
 
 class Block(_message.Message):
     __slots__ = ("values", "imag", "raw", "type")

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from fitd.v1 import spec_pb2 as fitd_dot_v1_dot_spec__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x66itd/v1/model.proto\x12\x07\x66itd.v1\x1a\x12\x66itd/v1/spec.proto\"\xf6\x02\n\x05Model\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x05\x12\x0c\n\x04kind\x18\x03 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x04 \x01(\t\x12\x0f\n\x07\x66ormula\x18\x05 \x01(\t\x12\x11\n\tvariables\x18\x06 \x03(\t\x12\x12\n\nparameters\x18\x07 \x03(\t\x12.\n\x08\x64\x65\x66\x61ults\x18\x08 \x03(\x0b\x32\x1c.fitd.v1.Model.DefaultsEntry\x12*\n\x06\x62ounds\x18\t \x03(\x0b\x32\x1a.fitd.v1.Model.BoundsEntry\x12&\n\x07\x64\x65rived\x18\n \x03(\x0b\x32\x15.fitd.v1.NamedFormula\x1a/\n\rDefaultsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a>\n\x0b\x42oundsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1e\n\x05value\x18\x02 \x01(\x0b\x32\x0f.fitd.v1.Bounds:\x02\x38\x01\"D\n\x06\x42ounds\x12\x12\n\x05lower\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05upper\x18\x02 \x01(\x01H\x01\x88\x01\x01\x42\x08\n\x06_lowerB\x08\n\x06_upperB\x12P\x01Z\x0e\x66itd/v1;fitdv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x66itd/v1/model.proto\x12\x07\x66itd.v1\x1a\x12\x66itd/v1/spec.proto\"\x96\x03\n\x05Model\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\x05\x12\x0c\n\x04kind\x18\x03 \x01(\t\x12\x13\n\x0b\x64\x65scription\x18\x04 \x01(\t\x12\x0f\n\x07\x66ormula\x18\x05 \x01(\t\x12\x11\n\tvariables\x18\x06 \x03(\t\x12\x12\n\nparameters\x18\x07 \x03(\t\x12.\n\x08\x64\x65\x66\x61ults\x18\x08 \x03(\x0b\x32\x1c.fitd.v1.Model.DefaultsEntry\x12*\n\x06\x62ounds\x18\t \x03(\x0b\x32\x1a.fitd.v1.Model.BoundsEntry\x12&\n\x07\x64\x65rived\x18\n \x03(\x0b\x32\x15.fitd.v1.NamedFormula\x12\x1e\n\x06tables\x18\x0b \x03(\x0b\x32\x0e.fitd.v1.Table\x1a/\n\rDefaultsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a>\n\x0b\x42oundsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\x1e\n\x05value\x18\x02 \x01(\x0b\x32\x0f.fitd.v1.Bounds:\x02\x38\x01\"D\n\x06\x42ounds\x12\x12\n\x05lower\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\x05upper\x18\x02 \x01(\x01H\x01\x88\x01\x01\x42\x08\n\x06_lowerB\x08\n\x06_upperB\x12P\x01Z\x0e\x66itd/v1;fitdv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,11 +38,11 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_MODEL_BOUNDSENTRY']._loaded_options = None
   _globals['_MODEL_BOUNDSENTRY']._serialized_options = b'8\001'
   _globals['_MODEL']._serialized_start=53
-  _globals['_MODEL']._serialized_end=427
-  _globals['_MODEL_DEFAULTSENTRY']._serialized_start=316
-  _globals['_MODEL_DEFAULTSENTRY']._serialized_end=363
-  _globals['_MODEL_BOUNDSENTRY']._serialized_start=365
-  _globals['_MODEL_BOUNDSENTRY']._serialized_end=427
-  _globals['_BOUNDS']._serialized_start=429
-  _globals['_BOUNDS']._serialized_end=497
+  _globals['_MODEL']._serialized_end=459
+  _globals['_MODEL_DEFAULTSENTRY']._serialized_start=348
+  _globals['_MODEL_DEFAULTSENTRY']._serialized_end=395
+  _globals['_MODEL_BOUNDSENTRY']._serialized_start=397
+  _globals['_MODEL_BOUNDSENTRY']._serialized_end=459
+  _globals['_BOUNDS']._serialized_start=461
+  _globals['_BOUNDS']._serialized_end=529
 # @@protoc_insertion_point(module_scope)

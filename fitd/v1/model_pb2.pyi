@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class Model(_message.Message):
-    __slots__ = ("name", "version", "kind", "description", "formula", "variables", "parameters", "defaults", "bounds", "derived")
+    __slots__ = ("name", "version", "kind", "description", "formula", "variables", "parameters", "defaults", "bounds", "derived", "tables")
     class DefaultsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -33,6 +33,7 @@ class Model(_message.Message):
     DEFAULTS_FIELD_NUMBER: _ClassVar[int]
     BOUNDS_FIELD_NUMBER: _ClassVar[int]
     DERIVED_FIELD_NUMBER: _ClassVar[int]
+    TABLES_FIELD_NUMBER: _ClassVar[int]
     name: str
     version: int
     kind: str
@@ -43,7 +44,8 @@ class Model(_message.Message):
     defaults: _containers.ScalarMap[str, float]
     bounds: _containers.MessageMap[str, Bounds]
     derived: _containers.RepeatedCompositeFieldContainer[_spec_pb2.NamedFormula]
-    def __init__(self, name: _Optional[str] = ..., version: _Optional[int] = ..., kind: _Optional[str] = ..., description: _Optional[str] = ..., formula: _Optional[str] = ..., variables: _Optional[_Iterable[str]] = ..., parameters: _Optional[_Iterable[str]] = ..., defaults: _Optional[_Mapping[str, float]] = ..., bounds: _Optional[_Mapping[str, Bounds]] = ..., derived: _Optional[_Iterable[_Union[_spec_pb2.NamedFormula, _Mapping]]] = ...) -> None: ...
+    tables: _containers.RepeatedCompositeFieldContainer[_spec_pb2.Table]
+    def __init__(self, name: _Optional[str] = ..., version: _Optional[int] = ..., kind: _Optional[str] = ..., description: _Optional[str] = ..., formula: _Optional[str] = ..., variables: _Optional[_Iterable[str]] = ..., parameters: _Optional[_Iterable[str]] = ..., defaults: _Optional[_Mapping[str, float]] = ..., bounds: _Optional[_Mapping[str, Bounds]] = ..., derived: _Optional[_Iterable[_Union[_spec_pb2.NamedFormula, _Mapping]]] = ..., tables: _Optional[_Iterable[_Union[_spec_pb2.Table, _Mapping]]] = ...) -> None: ...
 
 class Bounds(_message.Message):
     __slots__ = ("lower", "upper")

@@ -61,7 +61,7 @@ class FitSpec(_message.Message):
     def __init__(self, data: _Optional[_Iterable[_Union[DataSet, _Mapping]]] = ..., start: _Optional[_Union[ParameterValues, _Mapping]] = ..., lower: _Optional[_Union[ParameterValues, _Mapping]] = ..., upper: _Optional[_Union[ParameterValues, _Mapping]] = ..., fixed: _Optional[_Iterable[str]] = ..., tied: _Optional[_Iterable[_Union[NamedFormula, _Mapping]]] = ..., derived: _Optional[_Iterable[_Union[NamedFormula, _Mapping]]] = ..., priors: _Optional[_Mapping[str, Prior]] = ..., estimator: _Optional[str] = ..., loss: _Optional[str] = ..., loss_scale: _Optional[float] = ..., absolute_sigma: _Optional[bool] = ..., nan_policy: _Optional[str] = ..., dp: _Optional[_Union[ParameterValues, _Mapping]] = ..., opts: _Optional[_Union[GavinOpts, _Mapping]] = ..., options: _Optional[_Union[_options_pb2.Options, _Mapping]] = ..., curve: _Optional[bool] = ..., curve_x: _Optional[_Union[Array, _Mapping]] = ..., curve_variables: _Optional[_Iterable[_Union[NamedArray, _Mapping]]] = ..., level: _Optional[float] = ..., profile: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class DataSet(_message.Message):
-    __slots__ = ("model", "x", "variables", "y", "sigma", "weight", "data_covariance", "constants", "include", "exclude", "response", "rename")
+    __slots__ = ("model", "x", "variables", "y", "sigma", "weight", "data_covariance", "constants", "include", "exclude", "response", "rename", "tables", "sigma_x", "bin_width", "saturation", "period")
     class RenameEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -81,6 +81,11 @@ class DataSet(_message.Message):
     EXCLUDE_FIELD_NUMBER: _ClassVar[int]
     RESPONSE_FIELD_NUMBER: _ClassVar[int]
     RENAME_FIELD_NUMBER: _ClassVar[int]
+    TABLES_FIELD_NUMBER: _ClassVar[int]
+    SIGMA_X_FIELD_NUMBER: _ClassVar[int]
+    BIN_WIDTH_FIELD_NUMBER: _ClassVar[int]
+    SATURATION_FIELD_NUMBER: _ClassVar[int]
+    PERIOD_FIELD_NUMBER: _ClassVar[int]
     model: str
     x: Array
     variables: _containers.RepeatedCompositeFieldContainer[NamedArray]
@@ -93,7 +98,22 @@ class DataSet(_message.Message):
     exclude: _containers.RepeatedCompositeFieldContainer[Range]
     response: Array
     rename: _containers.ScalarMap[str, str]
-    def __init__(self, model: _Optional[str] = ..., x: _Optional[_Union[Array, _Mapping]] = ..., variables: _Optional[_Iterable[_Union[NamedArray, _Mapping]]] = ..., y: _Optional[_Union[Array, _Mapping]] = ..., sigma: _Optional[_Union[Array, _Mapping]] = ..., weight: _Optional[_Union[Array, _Mapping]] = ..., data_covariance: _Optional[_Union[Array, _Mapping]] = ..., constants: _Optional[_Iterable[_Union[NamedArray, _Mapping]]] = ..., include: _Optional[_Iterable[_Union[Range, _Mapping]]] = ..., exclude: _Optional[_Iterable[_Union[Range, _Mapping]]] = ..., response: _Optional[_Union[Array, _Mapping]] = ..., rename: _Optional[_Mapping[str, str]] = ...) -> None: ...
+    tables: _containers.RepeatedCompositeFieldContainer[Table]
+    sigma_x: _containers.RepeatedCompositeFieldContainer[NamedArray]
+    bin_width: _containers.RepeatedCompositeFieldContainer[NamedArray]
+    saturation: Array
+    period: float
+    def __init__(self, model: _Optional[str] = ..., x: _Optional[_Union[Array, _Mapping]] = ..., variables: _Optional[_Iterable[_Union[NamedArray, _Mapping]]] = ..., y: _Optional[_Union[Array, _Mapping]] = ..., sigma: _Optional[_Union[Array, _Mapping]] = ..., weight: _Optional[_Union[Array, _Mapping]] = ..., data_covariance: _Optional[_Union[Array, _Mapping]] = ..., constants: _Optional[_Iterable[_Union[NamedArray, _Mapping]]] = ..., include: _Optional[_Iterable[_Union[Range, _Mapping]]] = ..., exclude: _Optional[_Iterable[_Union[Range, _Mapping]]] = ..., response: _Optional[_Union[Array, _Mapping]] = ..., rename: _Optional[_Mapping[str, str]] = ..., tables: _Optional[_Iterable[_Union[Table, _Mapping]]] = ..., sigma_x: _Optional[_Iterable[_Union[NamedArray, _Mapping]]] = ..., bin_width: _Optional[_Iterable[_Union[NamedArray, _Mapping]]] = ..., saturation: _Optional[_Union[Array, _Mapping]] = ..., period: _Optional[float] = ...) -> None: ...
+
+class Table(_message.Message):
+    __slots__ = ("name", "knots", "values")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    KNOTS_FIELD_NUMBER: _ClassVar[int]
+    VALUES_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    knots: _containers.RepeatedCompositeFieldContainer[Array]
+    values: Array
+    def __init__(self, name: _Optional[str] = ..., knots: _Optional[_Iterable[_Union[Array, _Mapping]]] = ..., values: _Optional[_Union[Array, _Mapping]] = ...) -> None: ...
 
 class Array(_message.Message):
     __slots__ = ("values", "imag", "shape")

@@ -11,7 +11,7 @@ import numpy as np
 
 from fitd.errors import InvalidRequest, suggest
 from fitd.values.options import DEFAULT_OPTIONS, Options
-from fitd.values.request import DataSet, FitRequest, PerParameter, Range
+from fitd.values.request import DataSet, FitRequest, PerParameter, Range, Table
 
 _FLOAT = np.dtype(float)
 
@@ -143,6 +143,28 @@ def _ranges(ranges: Any, field: str, variable: str = "") -> tuple[Range, ...]:
         raise InvalidRequest(message, field) from None
 
 
+def by_variable(values: Any, field: str) -> dict[str, np.ndarray]:
+    found = as_variables(values, field)
+    return found if isinstance(found, dict) else {} if found is None else {"": found}
+
+
+def _table(given: Any, field: str) -> Table:
+    try:
+        *knots, values = given
+    except (TypeError, ValueError):
+        raise InvalidRequest(f"{field} must be (knots, values), or ((knots, knots), values)", "tables") from None
+    values = as_array(values, field)
+    if len(knots) == 1 and isinstance(knots[0], list | tuple | np.ndarray) and len(knots[0]) and np.ndim(knots[0][0]):
+        knots = knots[0]
+    return Table(tuple(as_array(each, field) for each in knots), values)
+
+
+def as_tables(tables: Any) -> dict[str, Table]:
+    if tables is not None and not hasattr(tables, "keys"):
+        raise InvalidRequest("tables must be {name: (knots, values)}", "tables")
+    return {str(name): _table(given, f"tables[{str(name)[:60]!r}]") for name, given in (tables or {}).items()}
+
+
 def data_set(
     model: Any,
     x: Any = None,
@@ -156,6 +178,11 @@ def data_set(
     exclude: Any = None,
     response: Any = None,
     rename: Mapping[str, str] | None = None,
+    tables: Mapping[str, Any] | None = None,
+    sigma_x: Any = None,
+    bin_width: Any = None,
+    saturation: Any = None,
+    period: float | None = None,
 ) -> DataSet:
     """One part of a global fit: `fit([data_set(...), data_set(...)])`. The arguments are those of `fit`."""
     if not (isinstance(model, str) or callable(model)):
@@ -172,10 +199,30 @@ def data_set(
     if include is not None or exclude is not None or rename is not None:
         data.include, data.exclude = _ranges(include, "include"), _ranges(exclude, "exclude")
         data.rename = _texts(rename, "rename")
+    if (
+        tables is not None
+        or sigma_x is not None
+        or bin_width is not None
+        or saturation is not None
+        or period is not None
+    ):
+        data.tables, data.saturation = as_tables(tables), _optional_array(saturation, "saturation")
+        data.sigma_x, data.bin_width = by_variable(sigma_x, "sigma_x"), by_variable(bin_width, "bin_width")
+        data.period = None if period is None else as_number(period, "period")
     return data
 
 
-_OF_DATA = ("sigma", "weight", "data_covariance", "constants", "include", "exclude", "response", "rename")
+_OF_DATA: tuple[str, ...] = (
+    "sigma",
+    "weight",
+    "data_covariance",
+    "constants",
+    "include",
+    "exclude",
+    "response",
+    "rename",
+)
+_OF_DATA += "tables", "sigma_x", "bin_width", "saturation", "period"
 _OF_FIT: dict[str, Any] = {
     "start": per_parameter,
     "dp": per_parameter,
@@ -195,7 +242,7 @@ _OF_FIT: dict[str, Any] = {
     "profile": lambda names, field: ("*",) * names if isinstance(names, bool) else _names(names, field),
     "options": lambda options, _: _options(options),
 }
-_ELSEWHERE = {"p0": "start", "weights": "weight", "yerr": "sigma"}
+_ELSEWHERE = {"p0": "start", "weights": "weight", "yerr": "sigma", "xerr": "sigma_x"}
 
 
 def _options(options: Any) -> Options:

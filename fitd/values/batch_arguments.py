@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from fitd.errors import InvalidRequest
-from fitd.values.arguments import as_array, fit_request, split_bounds
-from fitd.values.request import BatchRequest, BatchRows, DataSet
+from fitd.values.arguments import as_array, by_variable, fit_request, split_bounds
+from fitd.values.request import OF_X, BatchRequest, BatchRows, DataSet
 
 _MOST_VARIABLES = 16
 
@@ -110,6 +110,13 @@ def batch_request(
     x, rows.x = _split_x(x, y.shape)
     if keywords.get("sigma") is not None:
         keywords["sigma"], rows.sigma = _split_sigma(keywords["sigma"], y.shape)
+    for field in OF_X:
+        for name, values in (given := by_variable(keywords.get(field), field)).copy().items():
+            if len(y) > 1 and values.shape in (y.shape, (len(y), 1)) and values.shape != y.shape[1:]:
+                getattr(rows, field)[name] = given.pop(name).reshape(len(y), -1)
+            elif values.shape == (1, *y.shape[1:]):
+                given[name] = values[0]
+        keywords[field] = given or None
     if np.ndim(keywords.get("weight", 0)) == y.ndim:
         raise InvalidRequest("weight is shared by all fits; for errors that differ between them, use sigma", "weight")
     keywords["start"], rows.start = _split(keywords.get("start"), len(y), "start", math.nan)

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from fitd.values.request import Table
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -25,3 +27,4 @@ class Model:
     jacobian: Callable[..., Any] | None = None
     guess: Callable[..., Any] | None = None
     measured: tuple[str, ...] = ()  # those of a peak's height and fwhm that are found on its curve
+    tables: Mapping[str, Table] = field(default_factory=dict)

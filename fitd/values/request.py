@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,14 @@ Range: TypeAlias = tuple[str, float, float]  # variable ("" for the only one), l
 ESTIMATORS = ("least_squares", "poisson")
 LOSSES = ("linear", "huber", "soft_l1", "cauchy")
 NAN_POLICIES = ("raise", "omit")
+OF_X = ("sigma_x", "bin_width")  # the fields that say something of each variable
+
+
+class Table(NamedTuple):
+    """A measured function. `values` has an axis for each list of knots."""
+
+    knots: tuple[np.ndarray, ...]
+    values: np.ndarray
 
 
 @dataclass(slots=True)
@@ -34,6 +42,15 @@ class DataSet:
     exclude: tuple[Range, ...] = ()
     response: np.ndarray | None = None  # the instrument's response, sampled on x
     rename: dict[str, str] = field(default_factory=dict)  # the model's name for a parameter → the fit's
+    tables: dict[str, Table] = field(default_factory=dict)
+    sigma_x: dict[str, np.ndarray] = field(default_factory=dict)  # by variable; "" stands for all
+    bin_width: dict[str, np.ndarray] = field(default_factory=dict)  # likewise
+    saturation: np.ndarray | None = None
+    period: float | None = None  # between the pulses that the response is to
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        """An earlier release's pickle lacks the later fields."""
+        self.__init__(**state[1])  # type: ignore[misc]
 
 
 @dataclass(slots=True)
@@ -81,10 +98,15 @@ class BatchRows:
     lower: dict[str, np.ndarray] = field(default_factory=dict)
     upper: dict[str, np.ndarray] = field(default_factory=dict)
     x: dict[str, np.ndarray] = field(default_factory=dict)  # like y; keys are variables, or "" for an unnamed one
+    sigma_x: dict[str, np.ndarray] = field(default_factory=dict)  # like y, or (fits, 1); keyed as a data set's
+    bin_width: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.y)
 
     def __getitem__(self, rows: slice | np.ndarray) -> BatchRows:
-        named = ({k: v[rows] for k, v in part.items()} for part in (self.start, self.lower, self.upper, self.x))
+        named = (
+            {k: v[rows] for k, v in part.items()}
+            for part in (self.start, self.lower, self.upper, self.x, self.sigma_x, self.bin_width)
+        )
         return BatchRows(self.y[rows], None if self.sigma is None else self.sigma[rows], *named)

@@ -10,6 +10,7 @@ import numpy as np
 
 from fitd.errors import InvalidRequest
 from fitd.v1 import spec_pb2
+from fitd.values.request import Table
 
 _MAX_AXES = 32
 
@@ -73,6 +74,24 @@ def put_named_arrays(messages: Any, arrays: Mapping[str, np.ndarray]) -> None:
 
 def get_named_arrays(messages: Iterable[spec_pb2.NamedArray], field: str) -> dict[str, np.ndarray]:
     return by_name(((item.name, get_array(item.array, field)) for item in messages), field)
+
+
+def put_tables(messages: Any, tables: Mapping[str, Table]) -> None:
+    for name, (knots, values) in tables.items():
+        put_array((message := messages.add(name=name)).values, values)
+        for each in knots:
+            put_array(message.knots.add(), each)
+
+
+def get_tables(messages: Iterable[spec_pb2.Table]) -> dict[str, Table]:
+    def table(message: spec_pb2.Table) -> Table:
+        knots, values = tuple(get_array(each, "tables") for each in message.knots), get_array(message.values, "tables")
+        shape = tuple(each.size for each in knots)  # which the values may leave unsaid
+        return Table(
+            knots, values.reshape(shape) if values.shape == (math.prod(shape),) and len(shape) == 2 else values
+        )
+
+    return by_name(((each.name, table(each)) for each in messages), "tables")
 
 
 def by_name(pairs: Iterable[tuple[str, Any]], field: str) -> dict[str, Any]:

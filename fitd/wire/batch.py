@@ -10,7 +10,7 @@ import numpy as np
 from fitd.errors import InvalidRequest
 from fitd.v1 import batch_pb2
 from fitd.values.batch_record import COLUMNS, BatchRecord, empty_record
-from fitd.values.request import BatchRequest, BatchRows
+from fitd.values.request import OF_X, BatchRequest, BatchRows
 from fitd.wire.arrays import get_array, get_numbers, put_counts, put_doubles
 from fitd.wire.spec import get_spec, put_spec
 
@@ -21,7 +21,8 @@ _TYPES: dict[int, np.dtype] = {
 }
 _NUMBERS: dict[np.dtype, Any] = {kind: number for number, kind in _TYPES.items()}
 _PER_FIT = ("start", "lower", "upper")
-_NAMED = (*_PER_FIT, "x")
+_BLOCKS = ("x", *OF_X)
+_NAMED = (*_PER_FIT, *_BLOCKS)
 # A column of `BatchRecord` → its field, where the names differ.
 _FIELDS = {"values": "params", "errors": "standard_errors"}
 _FIELDS |= {"derived_values": "derived", "derived_errors": "derived_standard_errors"}
@@ -42,8 +43,9 @@ def put_rows(message: batch_pb2.BatchRows, rows: BatchRows) -> None:
     _put_block(message.y, rows.y)
     if rows.sigma is not None:
         _put_block(message.sigma, rows.sigma)
-    for name, values in rows.x.items():
-        _put_block(message.x[name], values)
+    for field in _BLOCKS:
+        for name, values in getattr(rows, field).items():
+            _put_block(getattr(message, field)[name], values)
     for field in _PER_FIT:
         for key, values in getattr(rows, field).items():
             array = getattr(message, field)[key]
@@ -58,7 +60,9 @@ def get_rows(message: batch_pb2.BatchRows) -> BatchRows:
     rows = BatchRows(_get_block(message.y, message.fits, "y"))
     if message.HasField("sigma"):
         rows.sigma = _get_block(message.sigma, message.fits, "sigma")
-    rows.x = {name: _get_block(message.x[name], message.fits, "x") for name in sorted(message.x)}
+    for field in _BLOCKS:
+        blocks = getattr(message, field)
+        setattr(rows, field, {name: _get_block(blocks[name], message.fits, field) for name in sorted(blocks)})
     for field in _PER_FIT:
         arrays = getattr(message, field)
         setattr(rows, field, {key: np.atleast_1d(get_array(arrays[key], field)) for key in sorted(arrays)})

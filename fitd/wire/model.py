@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fitd.v1 import model_pb2, spec_pb2
 from fitd.values.model import Model
+from fitd.values.request import Table
+from fitd.wire.arrays import get_tables, put_tables
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,11 @@ class ModelInfo:
     defaults: dict[str, float]
     bounds: dict[str, tuple[float, float]]
     derived: dict[str, str]
+    tables: dict[str, Table] = field(default_factory=dict, compare=False)
 
 
-def model_message(model: Model) -> model_pb2.Model:
-    return model_pb2.Model(
+def model_message(model: Model, with_tables: bool = True) -> model_pb2.Model:
+    message = model_pb2.Model(
         name=model.name,
         version=model.version,
         kind=model.kind,
@@ -38,6 +41,9 @@ def model_message(model: Model) -> model_pb2.Model:
         bounds={name: bounds_message(*ends) for name, ends in model.bounds.items()},
         derived=[spec_pb2.NamedFormula(name=name, formula=formula) for name, formula in model.derived.items()],
     )
+    if with_tables:
+        put_tables(message.tables, model.tables)
+    return message
 
 
 def bounds_message(lower: float | None, upper: float | None) -> model_pb2.Bounds:
@@ -60,4 +66,5 @@ def get_model(message: model_pb2.Model) -> ModelInfo:
         defaults=dict(sorted(message.defaults.items())),
         bounds=dict(sorted(bounds.items())),
         derived={item.name: item.formula for item in message.derived},
+        tables=get_tables(message.tables),
     )

@@ -11,10 +11,10 @@ import numpy as np
 from fitd.errors import InvalidRequest
 from fitd.v1 import spec_pb2
 from fitd.values.options import DEFAULT_OPTIONS, Options
-from fitd.values.request import DataSet, FitRequest, PerParameter, Range
-from fitd.wire.arrays import by_name, get_array, get_named_arrays, put_array, put_named_arrays
+from fitd.values.request import OF_X, DataSet, FitRequest, PerParameter, Range
+from fitd.wire.arrays import by_name, get_array, get_named_arrays, get_tables, put_array, put_named_arrays, put_tables
 
-_ARRAYS = ("y", "sigma", "weight", "data_covariance", "response")
+_ARRAYS = ("y", "sigma", "weight", "data_covariance", "response", "saturation")
 _PER_PARAMETER = ("start", "lower", "upper", "dp")
 _OPTIONAL = ("loss_scale", "absolute_sigma", "level")
 _CHOICES = ("estimator", "loss", "nan_policy")
@@ -89,11 +89,19 @@ def _put_data(message: spec_pb2.DataSet, data: DataSet) -> None:
         for variable, low, high in ranges:
             messages.add(variable=variable, low=low, high=high)
     message.rename.update(data.rename)
+    put_tables(message.tables, data.tables)
+    for field in OF_X:
+        put_named_arrays(getattr(message, field), getattr(data, field))
+    if data.period is not None:
+        message.period = data.period
 
 
 def _get_data(message: Any) -> DataSet:
     arrays: dict[str, Any] = {f: get_array(getattr(message, f), f) for f in _ARRAYS if message.HasField(f)}
+    arrays |= {field: get_named_arrays(getattr(message, field), field) for field in OF_X}
     return DataSet(
+        tables=get_tables(message.tables),
+        period=message.period if message.HasField("period") else None,
         model=message.model,
         x=_get_x(message, "x", "variables"),
         constants=get_named_arrays(message.constants, "constants"),

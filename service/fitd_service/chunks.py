@@ -78,8 +78,11 @@ def _cells(plan: BatchPlan, rows: BatchRows) -> int:
     request = template.request
     if template.has_functions and traced(plan) is None:
         cells = 4 * cells + _PYTHON_CELLS
-    cells *= 1 if request.data[0].response is None else 4
-    if template.needs_guess:
+    cells *= 1 if request.data[0].response is None else 4 if request.data[0].period is None else 16
+    cells *= (8 if request.data[0].bin_width or request.data[0].sigma_x else 1) * (
+        10 if template.bindings[0].systems else 1
+    )
+    if template.needs_guess or template.needs_search:
         cells *= max((n - len(template.parameters.linear)) ** 2 // 4, 1)
     return cells * (1 + (request.options.search or 0))
 

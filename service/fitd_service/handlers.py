@@ -135,7 +135,7 @@ class FitService(FitServiceServicer):
     def ListModels(self, request: pb.ListModelsRequest, context: ServicerContext) -> pb.ListModelsResponse:
         names = [name for name in self.catalogue.names() if name > request.page_token]
         size = page_size(request.page_size, MAX_PAGE_SIZE)
-        page = fitting_page(model_message(self.catalogue.get(name)) for name in names[:size])
+        page = fitting_page(model_message(self.catalogue.get(name), with_tables=False) for name in names[:size])
         return pb.ListModelsResponse(models=page, next_page_token=page[-1].name if len(page) < len(names) else "")
 
     def GetModel(self, request: pb.GetModelRequest, context: ServicerContext) -> pb.GetModelResponse:

@@ -145,11 +145,11 @@ def test_convolution_recovers_lifetime_and_shift(shift):
 
 
 @pytest.mark.parametrize("estimator", ["least_squares", "poisson"])
-@pytest.mark.parametrize(("bins", "bias"), [(4, 1e-4), (1, 1e-3)])
-def test_a_lifetime_of_a_few_bins_is_not_biased(bins, bias, estimator):
+@pytest.mark.parametrize(("bins", "width", "bias"), [(4, 3, 1e-6), (1, 3, 1e-5), (1, 1.75, 2e-4)])
+def test_a_lifetime_of_a_few_bins_is_not_biased(bins, width, bias, estimator):
     x = np.arange(200.0)
-    y = 1e4 * bins * stats.exponnorm.pdf(x, bins / 3, 30.57, 3) + 5
-    result = fitd.fit("exponential + constant", x, y, response=stats.norm.pdf(x, 30.2, 3), estimator=estimator)
+    y = 1e4 * bins * stats.exponnorm.pdf(x, bins / width, 30.57, width) + 5
+    result = fitd.fit("exponential + constant", x, y, response=stats.norm.pdf(x, 30.2, width), estimator=estimator)
     assert [result.params["amplitude"], result.params["decay"]] == pytest.approx([1e4, bins], rel=bias)
     assert "response_unresolved" not in [warning.code for warning in result.warnings]
 

@@ -10,7 +10,7 @@ import pytest
 
 from fitd.formulas.derivatives import gradient
 from fitd.formulas.expression import call, number, symbol
-from fitd.formulas.functions import OPERATIONS
+from fitd.formulas.functions import OPERATIONS, READING
 from fitd.formulas.interpret import evaluate
 from fitd.formulas.kernels import compile_kernel, kernel_text
 from fitd.formulas.parser import parse
@@ -18,7 +18,7 @@ from fitd.formulas.parser import parse
 SIGNATURE = ctypes.CFUNCTYPE(
     ctypes.c_int64, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 2, ctypes.c_void_p, ctypes.c_int64
 )
-REAL_OPERATIONS = [name for name in OPERATIONS if name not in ("real", "imag", "conj", "angle", "wofz")]
+REAL_OPERATIONS = [name for name in OPERATIONS if name not in ("real", "imag", "conj", "angle", "wofz", *READING)]
 X = np.linspace(-3, 4, 40)
 
 

@@ -14,12 +14,13 @@ from fitd.display.plots.canvas import Note
 from fitd.display.plots.scales import spans_decades
 from fitd.errors import FitdError
 from fitd.fitting.plan import Plan
+from fitd.fitting.plan.measurement import SATURATION, SIGMA_X
 from fitd.fitting.plan.rows import Rows
 from fitd.fitting.plan.shapes import align, flat
 from fitd.fitting.residuals.operands import marginal_sigmas, stacked, weighted
 from fitd.fitting.residuals.probe import Probe
 from fitd.fitting.result.curves import curves_of
-from fitd.fitting.revisit import change_since, plan_at, solution_at
+from fitd.fitting.revisit import change_since, plan_at, scale_of, solution_at
 from fitd.solver.solutions import Solutions, table_width
 from fitd.values.record import Curve, FitRecord
 
@@ -42,6 +43,7 @@ class Series:
     is_counts: bool
     fitted: np.ndarray | None = None
     residuals: np.ndarray | None = None  # data less fit, weighted
+    sigma_x: np.ndarray | None = None
 
     @property
     def is_complex(self) -> bool:
@@ -81,7 +83,7 @@ class Scene:
         except FitdError as error:
             self.notes.append((f"The data and the fit are not drawn: {error}.", True))
             return
-        self.p = np.array([*self.plan.values.start[0], result.loss_scale])
+        self.p = np.array([*self.plan.values.start[0], scale_of(result)])
         firsts = np.cumsum([0, *(math.prod(rows.shape) for rows in self.plan.rows)])
         down = np.array(result.downweighted_rows, int)
         self.series = [_series(self.plan, number, down - first) for number, first in enumerate(firsts[:-1])]
@@ -107,9 +109,20 @@ class Scene:
         is_weighted = any(rows.has_sigma for rows in plan.rows) or len(plan.rows) > 1
         for series, rows, model in zip(self.series, plan.rows, values, strict=False):
             series.fitted = series.spread(model, rows)
-            series.residuals = series.spread(_residuals(series, rows, model, is_weighted), rows)
+            residuals = _residuals(series, rows, model, is_weighted)
+            if (limit := rows.extras.get((SATURATION, ""))) is not None:
+                residuals[((rows.y >= limit) & (model > limit))[0]] = 0.0
+                self.notes.append((f"Points that are only lower limits: {np.count_nonzero(rows.y >= limit):,}.", False))
+            if self.probe and any(field == SIGMA_X for field, _ in rows.extras):
+                first = sum(each.n_residuals for each in plan.rows[: series.number])
+                residuals = -Probe(plan).values(self.p)[first : first + rows.size]
+                if len(series.variables) == 1 and (SIGMA_X, series.abscissa[0]) in rows.extras:
+                    series.sigma_x = series.spread(rows.extras[SIGMA_X, series.abscissa[0]][0], rows)
+            series.residuals = series.spread(residuals, rows)
         if plan.request.estimator == "poisson":
             self.residual_label = "deviance residual"
+        elif any(data.sigma_x for data in plan.request.data):
+            self.residual_label = "distance from the fit, in σ"
         elif any(rows.whitening is not None for rows in plan.rows):
             self.residual_label = "whitened residual"
         elif not all(rows.has_y for rows in plan.rows):

@@ -16,6 +16,7 @@ from fitd.fitting.estimates import Estimates, estimates_of
 from fitd.fitting.explore.trials import Trials
 from fitd.fitting.plan import Plan
 from fitd.fitting.residuals.assembly import prior_data
+from fitd.fitting.residuals.response import RESOLVING_BINS
 from fitd.fitting.residuals.scatter import padded_with, point_counts, weighted_data
 from fitd.fitting.residuals.stages import median_sizes, row_squares
 from fitd.fitting.review import Review
@@ -29,7 +30,6 @@ from fitd.solver.solutions import Solutions
 from fitd.solver.structs import Sign
 from fitd.values.codes import Doubt, Note
 
-RESOLVING_BINS = 4  # across a response at half its height; with fewer, a spline misses its shape
 _CLIPPED, _STRUCTURED, _STRUCTURE = int(Sign.CLIPPED), int(Sign.STRUCTURED), int(Doubt.RESIDUAL_STRUCTURE)
 
 
@@ -84,7 +84,7 @@ def _check_data(trials: Trials, checked: Checked) -> None:
     plan, found = trials.plan, checked.found
     fit = checked.review.columns if checked.review.first is found else numbers_of(found)
     checked.concerns |= narrow_features(plan, trials.anatomy, fit, trials.axes, found)
-    if anywhere(is_clipped := fit.signs & _CLIPPED != 0):
+    if not plan.is_censored and anywhere(is_clipped := fit.signs & _CLIPPED != 0):
         checked.findings[Doubt.CLIPPED] = np.ravel(is_clipped)
     if anywhere((bias := bias_of_root_sigma(plan)) > 1):
         checked.findings[Doubt.SQRT_SIGMA], checked.bias = bias > 1, bias

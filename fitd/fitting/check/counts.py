@@ -39,6 +39,6 @@ def bias_of_root_sigma(plan: Plan) -> Any:
     """For each fit, in errors; or 0 for all."""
     squares = 0.0
     for rows in plan.rows:
-        if rows.root_weight.shape[1] > 1 and rows.has_sigma and not (plan.has_loss or rows.is_complex):
+        if rows.root_weight.shape[1] > 1 and rows.has_sigma and plan.cost_kind == "linear" and not rows.is_complex:
             squares = squares + _squared_bias(rows)
     return squares**0.5

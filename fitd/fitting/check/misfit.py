@@ -62,7 +62,7 @@ def misfit_of(trials: Trials, found: Solutions, fits: np.ndarray) -> Misfit:
     signal = np.fmin(_range(y, counts), _signal(trials, found.p[fits], fits, residuals, weights))
     if plan.request.loss != "linear":
         residuals = without_spikes(residuals, counts)
-    elif plan.has_loss:
+    elif plan.cost_kind == "poisson":
         weights = np.maximum(y + residuals, 1.0) ** -0.5
         residuals = residuals * weights
     whole = row_squares(residuals)

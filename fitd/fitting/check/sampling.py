@@ -11,6 +11,7 @@ from fitd.fitting.anatomy import Anatomy
 from fitd.fitting.anatomy.axes import Axes, Axis, of_fits
 from fitd.fitting.anatomy.knobs import Width
 from fitd.fitting.plan import Plan
+from fitd.fitting.plan.measurement import BIN_WIDTH
 from fitd.fitting.plan.rows import Rows
 from fitd.fitting.review.suspicion import Columns, anywhere
 from fitd.formulas.roles import Role
@@ -52,11 +53,13 @@ def _judged(plan: Plan, extent: _Extent, axis: Axis, found: Solutions, fits: np.
     blur = abs(width.power * found.errors[fits, place] / found.p[fits, place])
     # A bin adds 1/12 of its square to a variance. The wider the feature, the clearer that bias must be.
     bias = 1 / (12 * sizes**2 * blur)
-    is_coarse = (bias > np.maximum(1.5 * sizes**2, 2)) & (bias < np.inf)
+    is_averaged = (BIN_WIDTH, extent.key[1][1:]) in plan.rows[extent.key[0]].extras
+    is_coarse = (not is_averaged) & (bias > np.maximum(1.5 * sizes**2, 2)) & (bias < np.inf)
     if is_coarse.any():
         is_coarse[is_coarse] = _is_counts(plan, plan.rows[extent.key[0]], fits[is_coarse])
     if width.centre is not None and axis.is_only:
         sizes *= gap / axis.gap_at(found.p[fits, width.centre], fits)
+    sizes *= 1 + is_averaged  # then a narrow feature still shows in two bins
     return {Doubt.UNDERSAMPLED: (sizes < 1) & (sizes * (1 - 5 * blur) < _UNDERSAMPLED), Doubt.COARSE_BINS: is_coarse}
 
 

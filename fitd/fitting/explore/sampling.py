@@ -158,6 +158,17 @@ class Sampler(Values):
             cycles = _between(0.03, 3.0, share)
         return self._resized(knob, lambda value: self.cycles(knob, value), cycles)
 
+    def _in_equations(self, knob: Knob) -> np.ndarray:
+        """Positive, and near a product of the data's units: a rate, a constant of second order, a flux or a level."""
+        level = abs(self.trials.plan.rows[knob.data_set].y[self.fits]).max(axis=1)[:, None, None]
+        if knob.role == Role.LEVEL:
+            return level * _between(0.3, 3.0, next(self._coordinates))
+        span = _by_fit(next(iter(self.axes(knob).values())).span, self.fits) if knob.variables else 1.0
+        by_level, by_span = np.array([[0, 0, 0, -1, 1, 1], [1, 1, 1, 1, 1, 0]])[
+            :, (6 * next(self._coordinates)).astype(int)
+        ]
+        return level**by_level / span**by_span * _between(0.1, 30.0, next(self._coordinates))  # type: ignore[no-any-return]
+
     def _signs(self, knob: Knob) -> Any:
         low, high = (end[:, knob.place, None, None] for end in self.trials.bounds(self.fits))
         either = np.where(next(self._coordinates) < (0.7 if knob.role == Role.BALANCE else 0.5), 1.0, -1.0)
@@ -208,6 +219,8 @@ class Sampler(Values):
             elif knob.role == Role.PHASE:
                 self._anchors[knob.name] = self.along(knob, 0.5)
                 values = self._placed(knob, 2 * math.pi * next(self._coordinates))
+            elif knob.role in (Role.RATE, Role.LEVEL):
+                values = self._in_equations(knob)
             elif knob.role == Role.ANGLE:
                 values = math.pi * (next(self._coordinates) - 0.5)
             else:

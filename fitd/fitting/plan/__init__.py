@@ -71,7 +71,12 @@ class Plan:
 
     @property
     def has_loss(self) -> bool:
-        return self.cost_kind != "linear"
+        """Whether the cost is other than a sum of squares."""
+        return self.cost_kind != "linear" or self.is_censored
+
+    @property
+    def is_censored(self) -> bool:
+        return any([data.saturation is not None for data in self.request.data])
 
     @property
     def needs_guess(self) -> bool:

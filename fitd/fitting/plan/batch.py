@@ -15,13 +15,14 @@ from fitd.fitting.plan import Plan, check_choices, plan_of
 from fitd.fitting.plan.binding import bind
 from fitd.fitting.plan.faults import REFUSE, Faults, Marks
 from fitd.fitting.plan.layout import Layout, lay_out
+from fitd.fitting.plan.measurement import names_for
 from fitd.fitting.plan.parameters import by_name, check_known, listed_names, parameter_names
 from fitd.fitting.plan.ranges import within_ranges
 from fitd.fitting.plan.rows import make_rows
 from fitd.fitting.plan.values import UNBOUNDED
 from fitd.models.registry import DEFAULT_REGISTRY, Registry
 from fitd.values.limits import DEFAULT_LIMITS, Limits
-from fitd.values.request import BatchRequest, BatchRows, DataSet, FitRequest, PerParameter
+from fitd.values.request import OF_X, BatchRequest, BatchRows, DataSet, FitRequest, PerParameter
 
 PER_FIT = ("start", "lower", "upper")
 
@@ -95,7 +96,14 @@ class BatchPlan:
         layout = template.rows[0].layout
         inputs = layout.inputs | {name: values[0].reshape(layout.shape) for name, values in own.items()}
         spread = layout.spread if rows.sigma is None else _doubles(rows.sigma)
-        layout = Layout(layout.shape, inputs, layout.columns | own, _doubles(rows.y), layout.spread_field, spread)
+        layout = Layout(
+            layout.shape, inputs, layout.columns | own, _doubles(rows.y), layout.spread_field, spread, layout.extras
+        )
+        for field in OF_X:
+            for key, values in getattr(rows, field).items():
+                layout.extras = layout.extras | {
+                    (field, name): _doubles(values) for name in names_for(key, template.bindings[0])
+                }
         start, lower, upper = (self._own(rows, field) for field in PER_FIT)
         request = dataclasses.replace(template.request, start=start, lower=lower, upper=upper)
         fitted = make_rows(layout, request.data[0], template.bindings[0], request, faults)
@@ -122,12 +130,22 @@ def _layout(rows: BatchRows) -> tuple[Any, ...]:
         if values.shape != rows.y.shape:
             field = f"x[{key[:60]!r}]" if key else "x"
             raise InvalidRequest(f"{field} has the shape {values.shape} but y has {rows.y.shape}", "x")
+    own = [(field, key, values) for field in OF_X for key, values in sorted(getattr(rows, field).items())]
+    for field, _, values in own:
+        if values.shape not in (rows.y.shape, (len(rows), 1)) or values.dtype.kind == "c":
+            raise InvalidRequest(f"{field} must be real, and of the shape {rows.y.shape} or ({len(rows)}, 1)", field)
     kinds = [
         sorted((key, values.dtype.kind == "c") for key, values in getattr(rows, field).items())
         for field in (*PER_FIT, "x")
     ]
     sigma = None if rows.sigma is None else (rows.sigma.shape[1], rows.sigma.dtype.kind == "c")
-    return rows.y.shape[1], rows.y.dtype.kind == "c", sigma, kinds
+    return (
+        rows.y.shape[1],
+        rows.y.dtype.kind == "c",
+        sigma,
+        kinds,
+        [(*names, values.shape[1]) for *names, values in own],
+    )
 
 
 def _shape_of_a_row(data: DataSet, points: int) -> tuple[int, ...]:
@@ -230,6 +248,10 @@ def make_batch_plan(
     for field in "sigma", "weight":
         if (spread := getattr(data, field)) is not None and spread.size == rows.y.shape[1]:
             setattr(data, field, spread.reshape(shape))
+    for field in OF_X:
+        if getattr(data, field).keys() & getattr(rows, field).keys():
+            raise InvalidRequest(f"{field} is given for all fits and for each; give one of them", field)
+        setattr(data, field, getattr(data, field) | dict.fromkeys(getattr(rows, field), np.ones(())))
     fit.data = (data,)
     data = dataclasses.replace(data, y=np.zeros(shape, complex if rows.y.dtype.kind == "c" else float))
     if rows.sigma is not None:

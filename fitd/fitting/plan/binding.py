@@ -11,9 +11,12 @@ from typing import Any, NamedTuple
 
 from fitd.errors import InvalidRequest, name_all, suggest
 from fitd.fitting.plan.functions import model_of_function
-from fitd.formulas.expression import Expr, substitute, symbol, symbols
+from fitd.formulas.arithmetic import Tables
+from fitd.formulas.expression import Expr, substitute, symbol, symbols, walk
 from fitd.formulas.parser import parse
+from fitd.formulas.splines import splines_of
 from fitd.models.builtin import BUILTINS
+from fitd.models.definition import parsed
 from fitd.models.outline import Outline
 from fitd.models.registry import Model, Registry, parameter_order
 from fitd.values.limits import Limits
@@ -69,6 +72,11 @@ class Binding:
         return tuple(part for part in self.parts if part.model.function is not None and not self.is_traced)
 
     @functools.cached_property
+    def systems(self) -> list[Expr]:
+        """The states of differential equations that `expr` reads."""
+        return [node for node in walk(self.expr) if node.op == "state"]
+
+    @functools.cached_property
     def used_inputs(self) -> frozenset[str]:
         """The variables and constants that `expr` itself reads."""
         return frozenset(name[1:] for name in symbols(self.expr) if name.startswith("@"))
@@ -83,6 +91,7 @@ class _Roles(NamedTuple):
     rename: tuple[tuple[str, str], ...]
     has_response: bool
     started: tuple[str, ...] | int  # the names in `start`, or how many values it lists
+    tables: Tables
 
 
 def bind(data: DataSet, start: PerParameter, registry: Registry, limits: Limits) -> Binding:
@@ -95,6 +104,7 @@ def bind(data: DataSet, start: PerParameter, registry: Registry, limits: Limits)
         tuple(data.rename.items()),
         data.response is not None,
         started,
+        splines_of(data.tables, limits) if data.tables else (),
     )
     model = data.model
     if not isinstance(model, str):
@@ -140,9 +150,12 @@ def _check_constants(roles: _Roles, known: Iterable[str]) -> None:
 
 @functools.lru_cache(maxsize=128)
 def _bind_formula(text: str, roles: _Roles, limits: Limits) -> Binding:
-    expr, names = parse(text, "model", limits)
-    _check_constants(roles, names)
     started = roles.started if isinstance(roles.started, tuple) else ()
+    times = [name for name in ("x", "t") if name not in (*roles.constants, *started)]
+    if roles.variables is not None:
+        times = [name for name in ("x", "t", "time") if name in roles.variables] or [*roles.variables[:1]]
+    expr, names = parse(text, "model", limits, roles.tables, tuple(times))
+    _check_constants(roles, names)
     if roles.variables is not None:
         variables = tuple(name for name in roles.variables if name in names)
     else:
@@ -213,6 +226,8 @@ def _quantities(
 @functools.lru_cache(maxsize=128)
 def _bind_parts(text: str, models: tuple[Model, ...], roles: _Roles, limits: Limits) -> Binding:
     _check_constants(roles, [name for model in models for name in model.parameters])
+    if roles.tables:
+        raise InvalidRequest("tables: only a formula can call them; a registered model carries its own", "tables")
     prefixes = _prefixes(models, roles.constants)
     own = [[name for name in model.parameters if name not in roles.constants] for model in models]
     renamed, parameters, shift = _renamed(
@@ -231,7 +246,7 @@ def _bind_parts(text: str, models: tuple[Model, ...], roles: _Roles, limits: Lim
         meaning = {name: symbol(input_symbol(key)) for name, key in inputs.items()}
         meaning |= {name: symbol(new) for name, new in part.names.items()}
         if model.function is None:
-            formulas[part.symbol] = substitute(parse(model.formula, "model", limits).expr, meaning)
+            formulas[part.symbol] = substitute(parsed(model, limits).expr, meaning)
         defaults |= {part.names[name]: value for name, value in model.defaults.items() if name in names}
         bounds |= {part.names[name]: ends for name, ends in model.bounds.items() if name in names}
         quantities, outline = _quantities(model, names, meaning, limits)

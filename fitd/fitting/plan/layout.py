@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fitd.errors import InvalidRequest, name_all, name_rows
 from fitd.fitting.plan.binding import Binding
+from fitd.fitting.plan.measurement import Extras, check_equations, extras_of
 from fitd.fitting.plan.shapes import align, check_axes, common_shape, field_of, flat, split_variables
 from fitd.values.limits import Limits
 from fitd.values.request import DataSet, FitRequest
@@ -25,6 +26,7 @@ class Layout:
     y: np.ndarray
     spread_field: str  # which of sigma, weight and data_covariance is given
     spread: Any  # sigma or weight; one column may serve all points
+    extras: Extras = field(default_factory=dict)
 
 
 def _inputs(
@@ -123,6 +125,8 @@ def lay_out(data: DataSet, binding: Binding, request: FitRequest, limits: Limits
     if y is None:
         if data.include or data.exclude or data.response is not None:
             raise InvalidRequest("y is missing: ranges and a response apply to data, not to residuals", "y")
+        if data.sigma_x or data.bin_width or data.saturation is not None or data.period is not None:
+            raise InvalidRequest("y is missing: sigma_x, bin_width, saturation and period apply to data", "y")
         if request.estimator == "poisson":
             raise InvalidRequest("y is missing: the Poisson estimator needs counts", "y")
         if binding.functions:
@@ -139,4 +143,9 @@ def lay_out(data: DataSet, binding: Binding, request: FitRequest, limits: Limits
     if data.response is not None:
         _check_response(data, binding, columns, shape)
     columns = {name: values[None] for name, values in columns.items()}
-    return Layout(shape, inputs, columns, y.reshape(1, -1), field, None if spread is None else spread.reshape(1, -1))
+    layout = Layout(shape, inputs, columns, y.reshape(1, -1), field, None if spread is None else spread.reshape(1, -1))
+    if data.sigma_x or data.bin_width or data.saturation is not None or data.period is not None:
+        layout.extras = extras_of(data, binding, request, columns, shape)
+    if binding.systems:
+        check_equations(binding, columns)
+    return layout

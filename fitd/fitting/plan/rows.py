@@ -12,6 +12,7 @@ import numpy as np
 from fitd.fitting.plan.binding import Binding
 from fitd.fitting.plan.faults import Faults
 from fitd.fitting.plan.layout import Layout
+from fitd.fitting.plan.measurement import SATURATION, Extras, check_extras
 from fitd.fitting.plan.ranges import within_ranges
 from fitd.fitting.plan.shapes import align, field_of, flat
 from fitd.fitting.plan.weights import among, check_counts, check_magnitude, check_positive, has_ordinary_size, whitening
@@ -34,6 +35,7 @@ class Rows:
     whitening: np.ndarray | None = None  # the Cholesky factor of the data's covariance
     has_sigma: bool = False
     has_y: bool = True
+    extras: Extras = dataclasses.field(default_factory=dict)
 
     @classmethod
     def spanning(cls, binding: Binding, inputs: dict[str, np.ndarray], shape: tuple[int, ...], kind: Any) -> Rows:
@@ -136,6 +138,7 @@ class Rows:
             self,
             columns={name: choose(values) for name, values in self.columns.items()},
             y=choose(self.y),
+            extras={key: values if values.shape[1] == 1 else choose(values) for key, values in self.extras.items()},
             root_weight=self.root_weight if is_uniform else choose(self.root_weight),
             index=index,
             counts=counts,
@@ -175,7 +178,7 @@ def _root_weight(field: str, spread: np.ndarray) -> np.ndarray:
 
 def make_rows(layout: Layout, data: DataSet, binding: Binding, request: FitRequest, faults: Faults) -> Rows:
     y, columns, field, spread = layout.y, layout.columns, layout.spread_field, layout.spread
-    rows = Rows(layout, columns, y, UNWEIGHTED, has_y=data.y is not None)
+    rows = Rows(layout, columns, y, UNWEIGHTED, has_y=data.y is not None, extras=layout.extras)
     if not y.size:
         rows.has_sigma = data.sigma is not None
         return rows
@@ -189,6 +192,9 @@ def make_rows(layout: Layout, data: DataSet, binding: Binding, request: FitReque
             checked[field_of(name, data)] = values
     if spread is not None and spread.shape[1] > 1 and not _is_finite(spread):
         checked[field] = spread
+    checked |= {
+        field: values for (field, _), values in layout.extras.items() if field != SATURATION and values.shape[1] > 1
+    }
     for name, values in checked.items():
         if (missing := _missing(name, values, keep, request, faults)).any():
             rows.omitted = missing if rows.omitted is None else missing | rows.omitted
@@ -197,6 +203,8 @@ def make_rows(layout: Layout, data: DataSet, binding: Binding, request: FitReque
     if spread is not None:
         keep = check_positive(spread, field, keep, faults)
         rows.root_weight = _root_weight(field, spread)
+    if layout.extras or data.period is not None:
+        rows.y = check_extras(layout.extras, data, columns, y, keep, faults)
     if request.estimator == "poisson":
         check_counts(y, keep, faults)
     if keep is not True:

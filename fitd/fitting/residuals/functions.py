@@ -13,7 +13,9 @@ from fitd.fitting.plan.binding import Binding, Part, input_symbol
 from fitd.fitting.plan.functions import caller
 from fitd.fitting.plan.rows import Rows
 from fitd.fitting.plan.shapes import align
+from fitd.fitting.residuals.response import with_earlier_pulses
 from fitd.formulas.derivatives import gradient
+from fitd.formulas.functions import OPERATIONS
 from fitd.formulas.interpret import evaluate
 from fitd.solver.structs import EPSILON
 
@@ -38,9 +40,10 @@ def has_derivatives(plan: Plan) -> bool:
     components = plan.parameters.components
     return all(
         len(binding.parts) == 1
+        and data.period is None
         and binding.parts[0].model.jacobian is not None
         and all(len(components[name]) == 1 for name in binding.parameters)
-        for binding in plan.bindings
+        for binding, data in zip(plan.bindings, plan.request.data, strict=True)
         if binding.functions
     )
 
@@ -65,6 +68,26 @@ class FunctionEvaluator:
         self._is_bare = len(binding.parts) == 1
         self.has_derivatives = has_derivatives(plan)
         self.precision = EPSILON
+
+    def move(self, symbol: str, values: np.ndarray) -> None:
+        """From now on, the fitted points have these values of a variable."""
+        name, old = symbol[1:], self._inputs[symbol[1:]]
+        whole = np.array(np.broadcast_to(align(old, self._shape, name, False), self._shape), float)
+        index = np.arange(whole.size) if self._index is None else self._index
+        self._by_symbol[symbol] = whole.reshape(-1)[index] = values[: len(index)].copy()
+        self._inputs = self._inputs | {name: whole}
+
+    def _by_variables(self, p: np.ndarray, names: tuple[str, ...]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        columns = {}
+        for name in names:
+            x, sides = self._by_symbol[name], []
+            step = 1e-6 * (np.ptp(x) or 1.0) + 1e-10 * abs(x)
+            for moved in x + step, x - step:
+                self.move(name, moved)
+                sides.append(self.values(p).copy())
+            self.move(name, x)
+            columns[name] = np.nan_to_num((sides[0] - sides[1]) / ((x + step) - (x - step)))
+        return self.values(p), columns
 
     def _named(self, p: np.ndarray) -> dict[str, Any]:
         named = dict(zip(self._parameters.vector, p, strict=False))
@@ -150,6 +173,8 @@ class FunctionEvaluator:
 
     def derivatives(self, p: np.ndarray, names: tuple[str, ...]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The values, and their derivatives by those of `names` that they depend on."""
+        if names[0] in self._by_symbol:
+            return self._by_variables(p, names)
         if not self.has_derivatives:
             return self._linear_derivatives(p, names)
         (part,), named = self._binding.parts, self._named(p)
@@ -171,3 +196,19 @@ class FunctionEvaluator:
                 if other in names and slope:
                     columns[other] = columns.get(other, 0.0) + slope * column
         return self.values(p), columns
+
+
+class PeriodicEvaluator(FunctionEvaluator):
+    """Of a signal, with the light that earlier pulses have left."""
+
+    def __init__(self, plan: Plan, binding: Binding, rows: Rows, for_solver: bool, period: float) -> None:
+        super().__init__(plan, binding, rows, for_solver)
+        self._symbol, self._period = input_symbol(binding.variables[0]), period
+        self._lags = self._by_symbol[self._symbol]
+
+    def values(self, p: np.ndarray) -> np.ndarray:
+        def at(periods: int) -> np.ndarray:
+            self.move(self._symbol, abs(self._lags + periods * self._period))
+            return FunctionEvaluator.values(self, p).copy()
+
+        return with_earlier_pulses(at, self._lags > 0, lambda name, *each: OPERATIONS[name].compute(*each))  # type: ignore[no-any-return]

@@ -20,6 +20,8 @@ def loss_rows(kind: str) -> tuple[Expr, ...]:
         return call("where", call(">", model, number(1e-300)), weight * inverse, zero), call(
             "where", weight, 2 * deviance, zero
         )
+    if kind == "linear":  # beside points that are only limits
+        return number(1.0), raw * raw
     scale = symbol(SCALE)
     size = call("abs", raw * (1 / scale))
     if kind == "huber":  # the costs are SciPy's scale²·ρ(size²), and each weight is ρ′

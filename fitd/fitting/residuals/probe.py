@@ -8,6 +8,7 @@ import dataclasses
 import numpy as np
 
 from fitd.fitting.plan import Plan
+from fitd.fitting.plan.measurement import BIN_WIDTH
 from fitd.fitting.plan.rows import Rows
 from fitd.fitting.residuals.assembly import Assembly, prior_data, prior_terms
 from fitd.fitting.residuals.functions import has_derivatives
@@ -23,12 +24,13 @@ class Probe:
 
     def __init__(self, plan: Plan, kind: str = "linear", with_slopes: bool = False) -> None:
         self.has_derivatives = has_derivatives(plan)
-        self._n, self._has_loss = plan.n_parameters, kind != "linear"
+        self._n = plan.n_parameters
         wanted = {Order.VALUES: ()} | (
             {Order.JACOBIAN: plan.parameters.free} if with_slopes and self.has_derivatives else {}
         )
         self._assembly = assembly = Assembly(plan, kind, prior_terms(plan), wanted, for_solver=False)
         self._m, given = ctypes.c_int64(assembly.stages.most), assembly.data()
+        self._has_loss = bool(assembly.stages.loss)
         assembly.stages.count = ctypes.addressof(self._m)
         self._data = np.zeros((len(given), whole_lanes(self._m.value) + LANES))
         for row, values in zip(self._data, given, strict=True):
@@ -40,6 +42,7 @@ class Probe:
         """Its residuals are a data set's model: at the points that are fitted, or at `rows`."""
         rows, one = rows or plan.rows[number], slice(number, number + 1)
         bare = Rows(rows.layout, rows.columns, np.zeros_like(rows.y), index=rows.index)
+        bare.extras = {key: values for key, values in rows.extras.items() if key[0] == BIN_WIDTH}
         request = dataclasses.replace(plan.request, data=plan.request.data[one])
         values = dataclasses.replace(plan.values, priors=[])
         changes = {"bindings": plan.bindings[one], "rows": (bare,), "n_points": bare.n_residuals}

@@ -12,6 +12,7 @@ import numpy as np
 
 from fitd.errors import ModelError
 from fitd.fitting.plan import Plan
+from fitd.fitting.plan.measurement import SIGMA_X
 from fitd.fitting.plan.parameters import Parameters
 from fitd.fitting.plan.values import table_of
 from fitd.fitting.residuals.assembly import Assembly, prior_data, prior_terms
@@ -60,6 +61,7 @@ class Problem:
         if holds:
             linear = tuple(name for name in linear if name not in symbols(*holds))
         is_plain = len(plan.rows) == 1 and first.response is None and first.data_covariance is None
+        is_plain = is_plain and not (plan.rows[0].extras or plan.bindings[0].systems)
         data = self._fuse() if is_plain and not (self._tail or self.has_functions) else self._assemble(linear)
         workspace = self.workspace
         if plan.rows[0].counts is not None:
@@ -81,7 +83,7 @@ class Problem:
 
     def _allocate(self, n_linear: int, n_data_rows: int, whole: bool) -> None:
         plan, n_tail = self.plan, len(self._tail)
-        n_values, has_loss = len(plan.parameters.vector) + len(self.constants), plan.cost_kind != "linear"
+        n_values, has_loss = len(plan.parameters.vector) + len(self.constants), plan.has_loss
         shape = Shape(
             plan.n_parameters,
             n_values,
@@ -130,6 +132,8 @@ class Problem:
         self.assembly, problem = assembly, self.workspace.problem
         assembly.stages.count = ctypes.addressof(problem) + type(problem).m.offset
         assembly.terms.fit, problem.context = self.workspace.fit, ctypes.addressof(assembly.stages)
+        problem.precision = assembly.precision
+        problem.is_separable &= not any(field == SIGMA_X for rows in self.plan.rows for field, _ in rows.extras)
         problem.values, problem.basis = STAGES.address("values"), STAGES.address("basis")
         problem.jacobian = STAGES.address("jacobian") if self.has_derivatives else 0
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fitd.fitting.plan import Plan
+from fitd.fitting.plan.measurement import SATURATION
 from fitd.fitting.residuals.operands import residual_counts, stacked, weighted
 
 
@@ -25,3 +26,15 @@ def padded_with(value: float, table: np.ndarray, counts: Any) -> np.ndarray:
 def weighted_data(plan: Plan, chosen: Any = slice(None)) -> np.ndarray:
     parts = [weighted(stacked(rows.y, rows), rows) for rows in plan.rows]
     return (parts[0] if len(parts) == 1 else np.hstack(parts))[chosen]  # type: ignore[no-any-return]
+
+
+def above_limits(plan: Plan, chosen: Any = None) -> np.ndarray:
+    """The data less their level of saturation, weighted: 0 at a point that is only a limit, and else negative."""
+    parts = [
+        (rows.y - rows.extras[SATURATION, ""]) * rows.root_weight
+        if (SATURATION, "") in rows.extras
+        else np.full((1, rows.n_residuals), -np.inf)
+        for rows in plan.rows
+    ]
+    table = padded_with(-np.inf, np.hstack(parts), point_counts(plan))
+    return table if chosen is None else table[chosen]

@@ -10,6 +10,7 @@ import numpy as np
 from fitd.fitting.estimates import special
 from fitd.fitting.plan import Plan
 from fitd.fitting.plan.layout import curve_inputs
+from fitd.fitting.plan.measurement import BIN_WIDTH, Extras
 from fitd.fitting.plan.rows import Rows
 from fitd.fitting.residuals.operands import marginal_sigmas, stacked
 from fitd.fitting.residuals.probe import Probe
@@ -70,6 +71,19 @@ def _scatter(plan: Plan, number: int, inputs: dict[str, np.ndarray], shape: tupl
     return result.ravel()
 
 
+def _widths(rows: Rows, every: Rows, is_own: bool) -> Extras:
+    """Of the bins at every point. Between the fitted ones they are interpolated."""
+    found = {}
+    for (field, name), widths in rows.extras.items():
+        if field == BIN_WIDTH and name in every.columns:
+            x, order = rows.columns[name][0], np.argsort(rows.columns[name][0])
+            widths = np.broadcast_to(widths, (1, rows.size))[0]
+            found[field, name] = np.interp(every.columns[name], x[order], widths[order])
+            if is_own:
+                found[field, name][0, rows.places[0]] = widths
+    return found
+
+
 def curves_of(plan: Plan, found: Solutions) -> tuple[Curve, ...]:
     curves, request = [], plan.request
     for number, (binding, rows) in enumerate(zip(plan.bindings, plan.rows, strict=True)):
@@ -78,6 +92,7 @@ def curves_of(plan: Plan, found: Solutions) -> tuple[Curve, ...]:
         else:
             inputs, shape = curve_inputs(request.curve_x, request.data[number], binding, plan.limits)
         every = Rows.spanning(binding, inputs, shape, rows.y.dtype)
+        every.extras = _widths(rows, every, inputs is rows.inputs)
         values, error = _standard_error(plan, found, Probe.of_model(plan, number, every, with_slopes=True))
         spread = np.maximum(values, 0) if request.estimator == "poisson" else _scatter(plan, number, inputs, shape) ** 2
         parts = [part.reshape(-1, *shape) for part in (values, error, np.sqrt(error**2 + found.variance[0] * spread))]

@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from fitd.errors import name_all, name_rows
-from fitd.fitting.check import RESOLVING_BINS, Checked
+from fitd.fitting.check import Checked
 from fitd.fitting.check.goodness import TOO_LARGE
 from fitd.fitting.plan import Plan
+from fitd.fitting.residuals.response import RESOLVING_BINS
 from fitd.solver.solutions import Verdict
 from fitd.values.codes import Doubt, Note, Stop
 from fitd.values.record import FitWarning

@@ -106,6 +106,7 @@ class _Look:
         starts, costs = searches.quick_starts(trials, feature, feature.knobs, bare[~is_firm], self._fits[rows])
         # Where a clear signal is explained but for a lost parameter, only a start that is as good already is followed.
         is_quiet = ~leaves_much(trials.plan, trials.anatomy, fit) & (fit.dof >= _FEW_POINTS)
+        is_quiet &= trials.plan.request.loss == "linear"  # outliers mislead the linear solves of a scan
         ceiling = np.where(_is_clear(trials, fit), fit.cost + 2 * fit.variance, np.inf)[rows]
         # Nor, in what looks like noise, is one that explains no more than noise does.
         ceiling = np.fmin(ceiling, cost[~is_firm] - _PROMISING * fit.variance[rows])

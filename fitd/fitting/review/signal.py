@@ -48,7 +48,7 @@ def _chance(trials: Trials, fall: np.ndarray, n: int, knobs: Sequence[Knob], fou
 
 def _fall_from_flat(trials: Trials, found: Solutions, fits: np.ndarray) -> np.ndarray:
     plan, rows = trials.plan, trials.plan.rows[0]
-    if not plan.has_loss or len(plan.rows) > 1 or rows.is_complex or rows.whitening is not None:
+    if plan.cost_kind == "linear" or len(plan.rows) > 1 or rows.is_complex or rows.whitening is not None:
         return found.cost * found.r_squared / (1 - found.r_squared)  # type: ignore[no-any-return]
     y, counts = rows.y[fits], point_counts(plan, fits)
     is_counts, weight = plan.request.estimator == "poisson", of_fits(rows.root_weight, fits)

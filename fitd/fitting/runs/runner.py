@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from fitd.fitting.residuals.problem import Problem
+from fitd.fitting.residuals.scatter import above_limits
 from fitd.fitting.runs import checkpoint as checkpoints
 from fitd.fitting.runs.upgrade import add_signs, upgraded
 from fitd.solver.presets import Ladder
@@ -48,7 +49,10 @@ class Runner:
         self._history: list[np.ndarray] = []
         self._began = self._looked = perf_counter()
         n, m = problem.workspace.shape.n, problem.workspace.shape.m
-        self._budget = 1 if problem.has_functions else 1 + 10 ** (7 if alone else 8) // (m * (n + 1) * (n + 30))
+        self._is_uneven = any([binding.systems for binding in problem.plan.bindings])  # in the time of an iteration
+        self._budget = (
+            1 if problem.has_functions or self._is_uneven else 1 + 10 ** (7 if alone else 8) // (m * (n + 1) * (n + 30))
+        )
 
     def beside(self, problem: Problem, alone: bool = False) -> Runner:
         """For runs on another problem, under the same monitor and clock. On resuming they are simply done again."""
@@ -122,11 +126,14 @@ class Runner:
             self._main._look()
         return found
 
-    def residuals_at(self, p: np.ndarray, chosen: np.ndarray | None = None) -> np.ndarray:
-        """Weighted, model less data."""
+    def residuals_at(self, p: np.ndarray, chosen: np.ndarray | None = None, past_limits: bool = False) -> np.ndarray:
+        """Weighted, model less data. Above a point that is only a lower limit, they are 0 unless `past_limits`."""
         self.problem.plan.side_calls[0] += self.problem.has_functions
         residuals = self.problem.workspace.residuals_at(p, self._fits(chosen), chosen)
         self._raise_failure()
+        if self.problem.plan.is_censored and not past_limits:
+            own = residuals[:, : self.problem.plan.n_points]
+            own[(above_limits(self.problem.plan, chosen) >= 0) & (own > 0)] = 0.0
         return residuals
 
     def _fits(self, chosen: np.ndarray | None) -> int:
@@ -166,6 +173,7 @@ class Runner:
             if is_whole:
                 return
             most = 64 if self.alone else MOST_ITERATIONS  # a full history ends a slice early
+            most = (1 if self.alone else 100) if self._is_uneven else most
             self._budget = min(
                 1 + int(self._budget * SLICE / 2 / max(perf_counter() - before, 1e-6)), 2 * self._budget, most
             )

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from fitd.fitting.plan import Plan
 from fitd.fitting.residuals.problem import Problem
 from fitd.fitting.runs.runner import Runner
 from fitd.fitting.solve.errors import MOST_ROUNDS, refitted, reweigh, weigh_priors, with_scaled_errors
+from fitd.fitting.solve.limits import first_noise, settle_limits, with_true_dof
 from fitd.fitting.solve.robust import final_scale, first_scale, settle_scale
 from fitd.fitting.solve.search import Searched, search
 from fitd.fitting.solve.separable import separated
@@ -45,11 +47,18 @@ def ladder_of(problem: Problem) -> Ladder:
     return ladder_for(plan.request.options, plan.n_parameters, problem.has_derivatives)
 
 
+def scale_at_start(plan: Plan) -> Any:
+    """Of a robust loss, or of the noise beside points that are only limits."""
+    if plan.request.loss != "linear":
+        return first_scale(plan)
+    return first_noise(plan) if plan.is_censored and not plan.absolute_sigma else 1.0
+
+
 def solve(runner: Runner, start: np.ndarray) -> Solved:
     """`conclude` completes it."""
     problem, plan = runner.problem, runner.problem.plan
     ladder, is_robust = ladder_of(problem), plan.request.loss != "linear"
-    starts = problem.vectors(start, first_scale(plan) if is_robust else 1.0)
+    starts = problem.vectors(start, scale_at_start(plan))
     problem.workspace.batch.chain, problem.workspace.batch.carried = plan.is_chained, False
     # A run that only seeds the scale need not go far.
     is_rough = is_robust and final_scale(plan) is None and plan.request.options.is_default and not plan.gavin
@@ -61,6 +70,8 @@ def solve(runner: Runner, start: np.ndarray) -> Solved:
         found = separated(runner, ladder, starts, found)
     if is_robust:
         found = settle_scale(runner, ladder, found, np.arange(len(found)), is_rough)
+    if plan.is_censored:
+        found = settle_limits(runner, ladder, found, np.arange(len(found)))
     if plan.values.priors and not plan.absolute_sigma:
         found = weigh_priors(runner, ladder, found)
     solved = Solved(found, first, [runner], first.p if plan.is_chained else starts)
@@ -78,6 +89,8 @@ def settled(solved: Solved, fits: np.ndarray, ladder: Ladder) -> Solutions:
     plan = runner.problem.plan
     if len(fits) and plan.request.loss != "linear":
         found = settle_scale(runner, ladder, found, fits)
+    if len(fits) and plan.is_censored:
+        found = settle_limits(runner, ladder, found, fits)
     if len(fits) and plan.values.priors and not plan.absolute_sigma:
         found = weigh_priors(runner, ladder, found)
     if solved.searched:
@@ -88,7 +101,7 @@ def settled(solved: Solved, fits: np.ndarray, ladder: Ladder) -> Solutions:
 def stand_at(runner: Runner, scale: float, held: Collection[str]) -> Solutions:
     """The solution of a finished fit, whose plan starts at its result and allows no steps."""
     plan, ladder = runner.problem.plan, ladder_of(runner.problem)
-    starts = runner.problem.vectors(plan.values.start, scale if plan.request.loss != "linear" else 1.0)
+    starts = runner.problem.vectors(plan.values.start, scale)
     found = runner.solve(ladder, starts)
     if plan.values.priors and not plan.absolute_sigma:
         found = weigh_priors(runner, ladder, found)
@@ -114,6 +127,8 @@ def conclude(solved: Solved, on_bound: Collection[str] = ()) -> Solved:
     if held:
         solved.found, solved.held = held.found, held.on_bound
         solved.runners.append(held.runner)
+    if plan.is_censored:
+        solved.found = with_true_dof(runner, solved.found)
     if not plan.absolute_sigma and (plan.request.loss != "linear" or plan.values.priors):
         solved.found = with_scaled_errors(runner, solved.found)
     return solved

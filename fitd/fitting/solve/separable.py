@@ -68,7 +68,11 @@ def separated(runner: Runner, ladder: Ladder, starts: np.ndarray, first: Solutio
     options = plan.request.options
     went_well = first.standing[1][0] and not first.r_squared[0] < 0
     is_limited = (options.max_iterations, options.max_evaluations, options.max_jacobians) != (None, None, None)
-    may_retry = ladder.settings.n_strategies > 1 and options.projection is not False and plan.cost_kind == "linear"
+    may_retry = (
+        ladder.settings.n_strategies > 1
+        and options.projection is not False
+        and runner.problem.workspace.problem.is_separable
+    )
     if went_well or is_limited or not may_retry or runner.stopped or first.stop[0] == Stop.NOT_FINITE:
         return first
     if not (linear := linear_by_trial(plan, [np.where(np.isnan(starts), first.p, starts)[0], first.p[0]])):

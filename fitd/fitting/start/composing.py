@@ -18,7 +18,7 @@ from fitd.fitting.start.partial import Partial, Starts
 from fitd.formulas.derivatives import gradient
 from fitd.formulas.expression import Expr, call, number, substitute, symbol, symbols
 from fitd.formulas.interpret import evaluate
-from fitd.formulas.parser import parse
+from fitd.models.definition import parsed
 from fitd.models.guessing.bumps import PeakGuess
 from fitd.models.guessing.view import BARE, SLOPE, Family, View
 
@@ -86,7 +86,7 @@ class Composer:
     def _formula(part: Part) -> Expr:
         meaning = {own: symbol(input_symbol(name)) for own, name in part.inputs.items()}
         meaning |= {own: symbol(name) for own, name in part.names.items()}
-        return substitute(parse(part.model.formula, "model").expr, meaning)
+        return substitute(parsed(part.model).expr, meaning)
 
     def _is_added(self, part: Part) -> bool:
         return self._factors[part.symbol].op == "number"

@@ -70,7 +70,9 @@ def _of_data_set(runner: Runner, number: int, known: Mapping[str, Any], bounds: 
     plan = runner.problem.plan
     binding, data, rows = plan.bindings[number], plan.request.data[number], _for_least_squares(plan, number)
     plain = {"estimator": "least_squares", "loss": "linear", "opts": None, "options": DEFAULT_OPTIONS}
-    request = dataclasses.replace(plan.request, data=(dataclasses.replace(data, data_covariance=None),), **plain)  # type: ignore[arg-type]
+    request = dataclasses.replace(
+        plan.request, data=(dataclasses.replace(data, data_covariance=None, saturation=None),), **plain
+    )  # type: ignore[arg-type]
     few, shown = (
         _thinned(rows),
         rows if data.response is None else _after_the_pulse(rows, binding.variables[0], data.response),
@@ -92,6 +94,7 @@ def _of_data_set(runner: Runner, number: int, known: Mapping[str, Any], bounds: 
 def _for_least_squares(plan: Plan, number: int) -> Rows:
     """In the order of x, with each point's own weight, and without the spikes that a robust loss would forgive."""
     rows, variables = plan.rows[number], plan.bindings[number].variables
+    rows = dataclasses.replace(rows, extras={}) if rows.extras else rows
     if rows.whitening is not None:
         rows = dataclasses.replace(rows, whitening=None, root_weight=1 / np.linalg.norm(rows.whitening, axis=1)[None])
     if len(variables) == 1 and variables[0] in rows.columns:

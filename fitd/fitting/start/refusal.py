@@ -18,7 +18,10 @@ def refusal_of_start(plan: Plan, p: np.ndarray) -> InvalidRequest:
     for number, (binding, rows) in enumerate(zip(plan.bindings, plan.rows, strict=True)):
         values = Probe.of_model(plan, number).values(p)
         wrong, cause = np.flatnonzero(~np.isfinite(values)), "the model is not finite"
-        if len(wrong) and not binding.functions and plan.request.data[number].response is None:
+        if len(wrong) and binding.systems:
+            steps = f"{plan.limits.max_integration_steps:,} steps, or fewer for a large system"
+            cause = f"the equations cannot be integrated (a state or a rate is not finite, or {steps}, do not suffice)"
+        elif len(wrong) and not binding.functions and plan.request.data[number].response is None:
             constants, columns = operands(binding, rows)
             here = named | constants | {name: float(column[0, wrong[0]]) for name, column in columns.items()}
             term = first_non_finite(

@@ -133,7 +133,7 @@ def _go_to_origin(fit: Fit) -> bool:
         _displace(fit)
     if strategy.origin == Origin.SCANNED:
         scan(fit)
-    if projects(fit) or (strategy.project_start and fit.problem.n_linear > 0 and not fit.problem.has_loss):
+    if projects(fit) or (strategy.project_start and fit.problem.n_linear > 0 and fit.problem.is_separable):
         project(fit, state.p, False)
     state.careful = strategy.careful_differences
     state.rounding = 0.0

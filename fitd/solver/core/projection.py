@@ -14,7 +14,7 @@ from fitd.solver.structs import Fit
 
 @compiled
 def projects(fit: Fit) -> bool:
-    return fit.strategy.project and fit.problem.n_linear > 0 and not fit.problem.has_loss
+    return fit.strategy.project and fit.problem.n_linear > 0 and fit.problem.is_separable
 
 
 @compiled

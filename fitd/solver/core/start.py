@@ -66,7 +66,7 @@ def fill_in_start(fit: Fit, with_cost: bool) -> float:
             if not problem.lower[j] <= p[j] <= problem.upper[j]:
                 cost = math.nan
         clip(fit)
-        if problem.has_loss:
+        if not problem.is_separable:
             cost = cost_at(fit, p, fit.work.trial_rows)
             if cost == math.inf:  # a negative rate of counts
                 for j in range(problem.n):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fitd.fitting.residuals.structs import NODES, Response
+from fitd.fitting.residuals.structs import DEGREE, NODES, Response
 from fitd.native.fourier import transform, transform_back
 from fitd.native.jit import compiled, load, multiply_add, spread, store
 from fitd.native.layout import LANES, Matrix, Vector
@@ -40,9 +40,10 @@ def sample_response(response: Response, shift: float, with_slope: bool) -> tuple
             if i >= bins:
                 taps[k] = weight * response.tail
             elif i >= 0:
-                a, b, c = spline[0][i], spline[1][i], spline[2][i]
-                taps[k] = weight * (((a * u + b) * u + c) * u + spline[3][i])
-                slopes[k] = -weight * ((3 * a * u + 2 * b) * u + c)
+                value = slope = 0.0
+                for power in range(DEGREE + 1):
+                    value, slope = value * u + spline[power][i], slope * u + value
+                taps[k], slopes[k] = weight * value, -weight * slope
     if response.fourier_size:
         for row in range(NODES * (1 + with_slope)):
             _to_spectrum(response, response.taps[row], response.spectra.below(4 + 2 * row))
@@ -51,7 +52,8 @@ def sample_response(response: Response, shift: float, with_slope: bool) -> tuple
 
 @compiled
 def _sum_directly(response: Response, taps: Matrix, first: int, end: int, line: Vector) -> None:
-    for b in range(0, response.bins, STRIP):
+    for strip in range((response.bins + STRIP - 1) // STRIP):
+        b = strip * STRIP
         s0 = s1 = s2 = s3 = spread(0.0)
         for node in range(NODES):
             signal, weights = response.padded[node].after(STRIP + b), taps[node]

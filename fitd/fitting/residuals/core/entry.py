@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import math
 
+from fitd.fitting.residuals.core.calling import call_at, evaluate, evaluate_into, whole_lanes
 from fitd.fitting.residuals.core.convolution import convolve, sample_response
+from fitd.fitting.residuals.core.limits import censor
+from fitd.fitting.residuals.core.moving import at_nearest_points, average
 from fitd.fitting.residuals.core.rowwise import despike, median_sizes, row_sums
 from fitd.fitting.residuals.structs import (
     FIRST_COLUMN,
     MODEL_ROW,
     NODES,
     RAW_ROW,
-    Call,
     Count,
     Order,
     Response,
     Segment,
     Stages,
-    Term,
 )
 from fitd.native.jit import (
     call_source,
@@ -33,22 +34,7 @@ from fitd.native.layout import LANES, Matrix, Vector
 from fitd.native.vectors import add_multiple, copy, dot, fill, multiply
 from fitd.solver.structs import OBSERVED, RAW, ROW_COST, ROW_WEIGHT, WEIGHT
 
-_call_at, _segment_at, _count_at = reader_of(Call), reader_of(Segment), reader_of(Count)
-
-
-@compiled
-def _whole_lanes(count: int) -> int:
-    return (count + LANES - 1) // LANES * LANES
-
-
-@compiled
-def _evaluate(term: Term, order: int, p: Vector, data: Matrix, size: int, out: Matrix) -> bool:
-    for k in range(term.n_gathered):
-        term.scalars[k] = p[int(term.places[k])]
-    if term.is_python:
-        term.scalars[term.n_gathered] = 0.0
-    call_source(_call_at(term.calls, order).source, term.scalars, data, 0, _whole_lanes(size), out, 0)
-    return not term.is_python or term.scalars[term.n_gathered] != 0
+_segment_at, _count_at = reader_of(Segment), reader_of(Count)
 
 
 @compiled
@@ -63,10 +49,10 @@ def _add_line(response: Response, factor: float, places: Vector, size: int, targ
 @compiled
 def _add_convolved(response: Response, order: int, n: int, p: Vector, places: Vector, size: int, out: Matrix) -> bool:
     signals, shifts = response.signals, response.shifts
-    if not _evaluate(response.signal, order, p, response.lags, NODES * response.parts * response.bins, signals):
+    if not evaluate(response.signal, order, p, response.lags, NODES * response.parts * response.bins, signals):
         return False
-    _evaluate(response.shift, order, p, response.lags, 1, shifts)
-    signal, shift = _call_at(response.signal.calls, order), _call_at(response.shift.calls, order)
+    evaluate(response.shift, order, p, response.lags, 1, shifts)
+    signal, shift = call_at(response.signal.calls, order), call_at(response.shift.calls, order)
     if not abs(shifts[shift.n_slopes][0]) < math.inf:
         fill(out[n], math.nan, size)
         return True
@@ -102,15 +88,15 @@ def _fill_segment(
     stages: Stages, segment: Segment, order: int, n: int, p: Vector, data: Matrix, size: int, out: Matrix
 ) -> bool:
     """It writes whole lanes, past its end, where the next segment then overwrites."""
-    if not _evaluate(segment.term, order, p, data, size, stages.scratch):
+    weights = data[WEIGHT]
+    if segment.n_nodes:
+        is_sound = average(segment, order, n, p, data, size, stages.scratch, out)
+    elif segment.n_moved:
+        is_sound, weights = at_nearest_points(segment, order, n, p, data, size, stages.scratch, out), segment.spare[0]
+    else:
+        is_sound = evaluate_into(segment.term, order, n, p, data, size, stages.scratch, out)
+    if not is_sound:
         return False
-    call = _call_at(segment.term.calls, order)
-    for j in range(n):
-        if call.slots[j] >= 0:
-            copy(stages.scratch[int(call.slots[j])], out[j], size)
-        else:
-            fill(out[j], 0.0, size)
-    copy(stages.scratch[call.n_slopes], out[n], size)
     if segment.response.bins and not _add_convolved(segment.response, order, n, p, data[FIRST_COLUMN], size, out):
         return False
     if stages.loss:
@@ -120,7 +106,7 @@ def _fill_segment(
         if segment.n_whitened:
             _whiten(segment, out[j], size)
         else:
-            multiply(out[j], data[WEIGHT], out[j], size)
+            multiply(out[j], weights, out[j], size)
     return True
 
 
@@ -136,10 +122,18 @@ def _assemble(stages: Stages, order: int, n: int, p: Vector, data: Matrix, out: 
     height = n + 1
     if stages.loss and order != Order.BASIS.value:
         copy(out[n + RAW], data[RAW_ROW], m)
-        call_source(stages.loss, p, data, 0, _whole_lanes(m), out.below(n + ROW_WEIGHT), 0)
+        call_source(stages.loss, p, data, 0, whole_lanes(m), out.below(n + ROW_WEIGHT), 0)
         for i in range(m - stages.n_tail, m):
             raw = out[n + RAW][i]
             out[n + ROW_WEIGHT][i], out[n + ROW_COST][i] = 1.0, raw * raw
+        first = 0
+        for number in range(stages.n_segments - stages.n_tail):
+            segment = _segment_at(stages.segments, number)
+            size = segment.size - (stages.most - m if number == 0 else 0)
+            if segment.limit_row:
+                own, rows = columns_from(data, first), columns_from(out.below(n), first)
+                censor(own, own[segment.limit_row], size, stages.is_counts, p[stages.scale_place], rows)
+            first += size
         height += ROW_COST
     for j in range(height):
         store(out[j], m, spread(0.0))
