@@ -49,6 +49,7 @@ check-stubs: setup
 bench: setup
 	$(BIN)/fitd compile
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+	$(BIN)/python -m benchmarks.instruments $(ARGS)
 
 chaos: setup
 	$(BIN)/fitd compile

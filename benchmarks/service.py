@@ -169,7 +169,7 @@ def _batch(client: fitd.Client, fits: int) -> list[Row]:
 
 
 @contextmanager
-def _service(*more: str) -> Iterator[tuple[fitd.Client, psutil.Process]]:
+def serving(*more: str) -> Iterator[tuple[fitd.Client, psutil.Process]]:
     """The data folder is made here: /tmp may be memory, not a disk."""
     with tempfile.TemporaryDirectory(prefix=".bench-", dir=_ROOT) as folder:
         flags = f"--data-dir={folder}", f"--workers={WORKERS}", "--port=0", "--metrics-port=0", "--log-level=warning"
@@ -181,7 +181,7 @@ def _service(*more: str) -> Iterator[tuple[fitd.Client, psutil.Process]]:
 
 
 def _growth(client: fitd.Client, jobs: int) -> Row:
-    with _service() as (fuller, _):
+    with serving() as (fuller, _):
         _job_rate(client, jobs)
         _job_rate(fuller, 10 * jobs)
         works = lambda: client.fit(**_SMALL), lambda: fuller.fit(**_SMALL)
@@ -192,7 +192,7 @@ def _growth(client: fitd.Client, jobs: int) -> Row:
 
 def kinds(fits: int = 60_000) -> Iterator[tuple[str, ...]]:
     """The workers' processor time for each kind of batch, with their reading and storing, beside this process's."""
-    with _service(f"--models={_ROOT / 'benchmarks' / 'service_models.py'}") as (client, supervisor):
+    with serving(f"--models={_ROOT / 'benchmarks' / 'service_models.py'}") as (client, supervisor):
 
         def in_workers() -> float:
             parts = [
@@ -224,7 +224,7 @@ def kinds(fits: int = 60_000) -> Iterator[tuple[str, ...]]:
 
 def measure(fits: int = 1_000_000, jobs: int = 2000) -> list[Row]:
     """Rows of work, target and what was measured."""
-    with _service() as (client, supervisor):
+    with serving() as (client, supervisor):
         broker = next(part for part in supervisor.children() if part.name() == "valkey-server")
         socket = next(link.laddr for link in broker.net_connections("unix") if link.laddr)
         growth = _growth(client, jobs)

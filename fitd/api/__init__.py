@@ -31,6 +31,11 @@ def fit(model: Any, x: Any = None, y: Any = None, **keywords: Any) -> FitResult:
         include, exclude: ranges of x, as (low, high), a list of those, or a mapping from variables to either.
         constants: values for names in the model that are not fitted.
         response: the instrument's response on x, to convolve the model with; adds the parameter `shift`.
+        period: with `response`, the time between pulses, whose earlier light is then in the model.
+        tables: `{name: (knots, values)}`, measured shapes that the formula calls by name.
+        sigma_x: the standard deviation of x, for orthogonal distance regression; it needs `sigma`.
+        bin_width: y is the model's mean over a bin this wide about each x.
+        saturation: a y at this level is only a lower limit.
 
     The parameters:
         start: values by name, or in the model's order. A complex value makes its parameter complex.

@@ -106,6 +106,7 @@ class Problem(Struct):
     algebra: Algebra
     linear_algebra: Algebra  # for the linear parameters alone
     has_loss: bool
+    is_censored: bool  # RAW is not smooth in the model at a limit; a source leaves the plain residual in WORKING
     is_separable: bool  # the cost is a sum of squares of residuals that are affine in the linear parameters
     absolute_sigma: bool
     is_checked: bool  # `Outcome.signs` is wanted

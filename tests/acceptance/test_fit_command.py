@@ -72,6 +72,10 @@ FEATURES = {
         "y": A[keep],
     },
     "--y counts --poisson --response pulse": {"y": COUNTS, "estimator": "poisson", "response": PULSE},
+    "--sigma 0.02 --sigma-x error": {"sigma": 0.02, "sigma_x": ERROR},
+    "--sigma 0.02 --sigma-x x=0.01": {"sigma": 0.02, "sigma_x": 0.01},
+    "--bin-width 0.2 --saturation 3": {"bin_width": 0.2, "saturation": 3},
+    "--y counts --response pulse --period 4.2": {"y": COUNTS, "response": PULSE, "period": 4.2},
     "--loss cauchy --loss-scale 0.03": {"loss": "cauchy", "loss_scale": 0.03},
     "--profile all --level 0.9 --curve": {"profile": True, "level": 0.9, "curve": True},
     "--options method=more,broyden=no,search=3": {"options": fitd.Options(method="more", broyden=False, search=3)},
@@ -91,6 +95,18 @@ def test_flags_mean_what_the_arguments_do(flags):
     assert numbers(as_json("fit", "data.csv", "--model", MODEL, "--start", "k=0.5", *flags.split())) == numbers(
         as_dict(expected)
     )
+
+
+def test_tables_come_from_files():
+    np.savetxt("shape.csv", np.c_[X, np.exp(-0.7 * X)], delimiter=",")
+    expected = fitd.fit("a*s(x) + c", X, A, tables={"s": (X, np.exp(-0.7 * X))})
+    assert as_json("fit", "data.csv", "--model", "a*s(x) + c", "--table", "s=shape.csv")["params"] == expected.params
+    assert "NAME=FILE" in complaint(*FIT, "--table", "shape.csv")
+    np.save("spot.npy", np.exp(-((ACROSS - 5) ** 2 + (DOWN - 4) ** 2) / 6))
+    np.save("image.npy", STACK[0])
+    flags = "--image", "--table", "s=spot.npy", "--start", "u=0,v=0", "--bin-width", "1"
+    found = as_json("fit", "image.npy", "--model", "a*s(x - u, y - v) + b", *flags)["params"]
+    assert (found["u"], found["v"]) == pytest.approx((-1, 0), abs=0.15)
 
 
 def test_a_covariance_matrix_loses_the_rows_that_the_data_lose():

@@ -29,6 +29,7 @@ for option in dataclasses.fields(Options):
     CHOICES += [{option.name: value} for value in ([VALUES[option.name]] if option.name in VALUES else values)]
 
 X, Y = decay()["x"], decay()["y"]
+TABLES = {"s": (np.linspace(0, 6, 50), np.exp(-np.linspace(0, 6, 50)))}
 REQUESTS = {
     "complex data": decay(y=Y * (1 + 0.5j), start={"a": 1 + 0j, "k": 1}),
     "complex variable": decay(x=X * (1 + 0.2j), y=Y * np.exp(-0.14j * X)),
@@ -42,6 +43,13 @@ REQUESTS = {
     "no start": decay(start=None),
     "noise": decay("a*exp(-(x - m)**2/w**2) + c", y=Y - 3 * np.exp(-0.7 * X), start=None),
     "rescued": decay("a*sin(w*x + p)", y=np.sin(11 * X) + Y - 3 * np.exp(-0.7 * X), start={"w": 5, "p": 0}),
+    "steps": decay("u = k*x; a*i0e(u)/i0(u) + c", start={"k": 0.3}),
+    "equations": decay("A' = -k*A; A(0) = a; A", start={"a": 1, "k": 1}),
+    "a table": decay("a*s(k*x)", tables=TABLES, start={"k": 1}),
+    "errors of x": decay(sigma=0.01, sigma_x=0.01 + X / 100),
+    "bins": decay(bin_width=0.1),
+    "saturation": decay(saturation=2.5),
+    "period": decay(response=np.exp(-8 * (X - 1) ** 2), period=5),
     "search": bump(bounds={"m": (0, 10), "w": (-3, 3)}, options=Options(search=20, seed=7)),
 }
 
@@ -62,6 +70,21 @@ def test_options(client, choice):
 @pytest.mark.parametrize("name", REQUESTS)
 def test_requests(client, name):
     assert_same(client, REQUESTS[name])
+
+
+@pytest.mark.parametrize("name", list(REQUESTS)[-8:-1])
+def test_batches_of_instruments(client, name):
+    random, arguments = np.random.default_rng(0), dict(REQUESTS[name])
+    arguments["y"] = random.normal(Y, 0.01, (50, 40))
+    for field in {"sigma_x", "bin_width"} & set(arguments):
+        arguments[field] = random.uniform(0.01, 0.1, (50, 40))
+    remote, local = client.fit_batch(**arguments), fitd.fit_batch(**arguments)
+    assert local.converged.all() and remote.values.tobytes() == local.values.tobytes()
+
+
+def test_a_registered_model_carries_its_tables(client):
+    client.register_model("templated", "a*s(k*x)", defaults={"k": 1}, tables=TABLES)
+    assert client.fit("templated", X, Y).params == pytest.approx(fitd.fit(**REQUESTS["a table"]).params)
 
 
 def test_a_batch_has_the_verdicts_and_the_notes_that_it_has_in_process(client):

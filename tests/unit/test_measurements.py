@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import fitd
+from fitd.values.options import METHODS
 from benchmarks import measurements
 from tests.harness.fits import bits
 from tests.harness.stepping import resumed, watched
@@ -104,6 +105,14 @@ def test_saturation_maximises_the_censored_likelihood(model, is_counts):
     assert (
         result.ok and (abs(best - list(result.params.values())) < 0.01 * np.array(list(result.stderr.values()))).all()
     )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_finds_the_same_censored_minimum(method):
+    y = np.minimum(np.random.default_rng(3).normal(peak(X, 100, 5, 1, 10), 4), 80)
+    usual = fitd.fit(PEAK, X, y, saturation=80, sigma=4, start=START)
+    other = fitd.fit(untraceable, X, y, saturation=80, sigma=4, start=START, options=fitd.Options(method=method))
+    assert other.chi2 == pytest.approx(usual.chi2, abs=0.01) and other.stderr == pytest.approx(usual.stderr, rel=0.02)
 
 
 @pytest.mark.parametrize(

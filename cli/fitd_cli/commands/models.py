@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from fitd_cli import terminal
-from fitd_cli.fitting.flags import MODELS_FLAG
+from fitd_cli.fitting.flags import MODELS_FLAG, TABLE_FLAG
 from fitd_cli.flags import SectionedCommand, section
 from fitd_cli.remote import connect, connected_if_asked, connection_flags, optional_connection_flags
 from fitd_cli.syntax import assignments, items, number, repeatable, span
@@ -95,11 +95,14 @@ def show(name: str, **values: Any) -> None:
     ("--variables", repeatable("u,v", "The names that are not parameters; by default x, or else t.")),
     ("--start", repeatable("a=1,b=2", "Where parameters start unless a fit says otherwise.")),
     ("--bounds", repeatable("a=LOW:HIGH", "Likewise their bounds.")),
+    TABLE_FLAG,
     ("--description", {"default": "", "metavar": "TEXT", "help": "What it is for."}),
 )
 @connection_flags
 def register(name: str, formula: str, **values: Any) -> None:
     """Store a formula on a service under a name. A changed definition becomes a new version."""
+    from fitd_cli.fitting.shapes import tables_of
+
     with connect(**values) as client:
         model = client.register_model(
             name,
@@ -108,5 +111,6 @@ def register(name: str, formula: str, **values: Any) -> None:
             defaults=assignments(values["start"], "--start", "NUMBER", number),
             bounds=assignments(values["bounds"], "--bounds", "LOW:HIGH", span),
             description=values["description"],
+            tables=tables_of(values["table"]),
         )
     terminal.show(_describe(model))

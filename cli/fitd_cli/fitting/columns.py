@@ -16,6 +16,8 @@ from fitd.formulas.parser import parse
 from fitd.tables import Table
 from fitd_cli.syntax import is_number, items, refusal
 
+_MAY_BE_VALUES = ("--sigma", "--weight", "--sigma-x", "--bin-width")
+
 
 class Column(NamedTuple):
     values: np.ndarray
@@ -48,7 +50,7 @@ def constant(text: str) -> Column | None:
 
 def _hint(text: str, flag: str) -> str:
     """What else may have been meant by a column that does not exist."""
-    if flag in ("--sigma", "--weight") and text.isdecimal():
+    if flag in _MAY_BE_VALUES and text.isdecimal():
         return f"; for the value {text}, write {text}.0"
     if flag == "--sigma" and text.endswith("%") and is_number(text[:-1]):
         return f'; for {text} of y, write "{float(text[:-1]) / 100:g}*abs(y)"'
@@ -108,7 +110,7 @@ class Columns:
         """`roles` are x and y, so far as they are settled, for a formula to use."""
         if (index := self.index_of(text)) is not None:
             return self.at(index)
-        if flag in ("--sigma", "--weight") and (value := constant(text)):
+        if flag in _MAY_BE_VALUES and (value := constant(text)):
             return value
         if not text.strip() or is_number(text) or not (text.isidentifier() or re.search(r"[-+*/<>=(^$]", text)):
             try:
@@ -123,7 +125,7 @@ class Columns:
             return column.values
 
         values = computed(text, flag, value_of)
-        if not values.ndim and flag not in ("--sigma", "--weight"):
+        if not values.ndim and flag not in _MAY_BE_VALUES:
             raise refusal(flag, f"{text!r} uses no column; in a formula, column 2 is col2")
         inputs = ", ".join(self.table.label(index) for index in sorted(read))
         return Column(values, f"{text} from {inputs}" if read else text, text, frozenset(read))

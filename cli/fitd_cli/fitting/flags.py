@@ -37,6 +37,10 @@ def _list_options(context: click.Context, _: click.Parameter, texts: tuple[str, 
     return texts
 
 
+TABLE_FLAG = (
+    "--table",
+    repeatable("NAME=FILE", "A measured shape to call as NAME(x): two columns. A wider matrix is NAME(column, row)."),
+)
 _MODEL = section(
     "The model",
     ("--model", {"required": True, "metavar": "M", "help": 'A formula, "a*exp(-x/tau)", or names from `fitd models`.'}),
@@ -46,6 +50,7 @@ _MODEL = section(
     ("--tied", repeatable("b=FORMULA", "Make a parameter follow from others.")),
     ("--priors", repeatable("a=MEAN:SD", "Gaussian priors. They need --sigma.")),
     ("--constants", repeatable("T=293", "Values for names in the model that are not parameters.")),
+    TABLE_FLAG,
     ("--derived", repeatable("z=FORMULA", "Also report this, with its propagated error.")),
 )
 _COLUMNS = section(
@@ -60,6 +65,10 @@ _COLUMNS = section(
     ("--weight", repeatable("COL", "In place of --sigma, 1/σ².")),
     ("--data-covariance", {"metavar": "FILE", "help": "In place of --sigma, the covariance matrix of y."}),
     ("--response", {"metavar": "COL", "help": "The instrument's response, to convolve the model with."}),
+    ("--sigma-x", repeatable("COL", "The standard deviation of x, or its value. Several variables: u=COL,v=COL.")),
+    ("--bin-width", repeatable("COL", "y is a mean over a bin this wide. For pixels, 1.0.")),
+    ("--saturation", {"type": float, "metavar": "NUMBER", "help": "A y at this level is only a lower limit."}),
+    ("--period", {"type": float, "metavar": "NUMBER", "help": "With --response, the time between pulses."}),
 )
 _ROWS = section(
     "Rows",

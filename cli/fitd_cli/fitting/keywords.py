@@ -9,9 +9,10 @@ import click
 
 from fitd.errors import suggest
 from fitd.values.options import Options
+from fitd_cli.fitting.shapes import tables_of
 from fitd_cli.syntax import assignments, items, named, number, real_or_complex, refusal, span
 
-OF_DATA = ("constants", "include", "exclude")
+OF_DATA = ("constants", "include", "exclude", "tables", "saturation", "period")
 
 
 def keywords_of(values: dict[str, Any]) -> dict[str, Any]:
@@ -31,6 +32,7 @@ def keywords_of(values: dict[str, Any]) -> dict[str, Any]:
         "derived": assignments(values["derived"], "--derived", "FORMULA", lambda text, _: text),
         "priors": assignments(values["priors"], "--priors", "MEAN:SD", _prior),
         "constants": assignments(values["constants"], "--constants", "NUMBER", real_or_complex),
+        "tables": tables_of(values["table"]),
         "include": _ranges(values["range"], "--range"),
         "exclude": _ranges(values["exclude"], "--exclude"),
         "estimator": values["poisson"] and "poisson",
@@ -40,7 +42,7 @@ def keywords_of(values: dict[str, Any]) -> dict[str, Any]:
         "dp": _per_parameter(values["dp"], "--dp", number),
         "curve": values["curve"],
     }
-    single = {name: values[name] for name in ("loss", "loss_scale", "level", "absolute_sigma")}
+    single = {name: values[name] for name in ("loss", "loss_scale", "level", "absolute_sigma", "saturation", "period")}
     return {name: value for name, value in collections.items() if value} | {
         name: value for name, value in single.items() if value is not None
     }

@@ -11,7 +11,7 @@ from fitd.tables import Table, read_table
 from fitd_cli.fitting.columns import computed, constant
 from fitd_cli.fitting.data import Data
 from fitd_cli.fitting.model_names import ModelNames
-from fitd_cli.syntax import items, refusal
+from fitd_cli.syntax import items, named, number, refusal
 
 _FOR_TABLES = ("y", "imag", "weight", "response", "data_covariance", "where", "lines")
 
@@ -99,6 +99,10 @@ def _finished(data: Data, table: Table, values: dict[str, Any], measured: str) -
             raise refusal("--sigma", f"a matrix has no column for it; for the value {text}, write {text}.0")
         data.keywords["sigma"] = _formula(text, "--sigma", {measured: data.y})
         data.columns["sigma"] = value.label if (value := constant(text)) else text
+    for role in "sigma_x", "bin_width":
+        flag = f"--{role.replace('_', '-')}"
+        if given := {name: number(text, flag) for name, text in map(named, items(values[role]))}:
+            data.keywords[role], data.columns[role] = given.get("", given), ",".join(values[role])
     data.notes += table.notes
     if table.array is None:
         data.notes.append(f"The matrix is on lines {table.lines[0]}-{table.lines[-1]}.")

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 from fitd.errors import UnknownModel
 from fitd.fitting.plan.binding import bind
 from fitd.formulas.parser import parse
+from fitd.formulas.splines import splines_of
 from fitd.models.registry import DEFAULT_REGISTRY, Model, Registry, formula_model
-from fitd.values.arguments import data_set
+from fitd.values.arguments import as_tables, data_set
 from fitd.values.limits import DEFAULT_LIMITS
 
 if TYPE_CHECKING:
@@ -24,7 +25,9 @@ class ModelNames:
         self._start = start if isinstance(start, dict) else tuple(start)
         self._constants = keywords.get("constants", {})
         given = {*self._start, *self._constants, *keywords.get("tied", ())}
-        self.open = [name for name in parse(text).names if name not in given]  # each could be a variable
+        self._tables = keywords.get("tables")
+        names = parse(text, tables=splines_of(as_tables(self._tables), DEFAULT_LIMITS)).names
+        self.open = [name for name in names if name not in given]  # each could be a variable
         self._registry = Registry(functools.cache(functools.partial(_outline, client))) if client else DEFAULT_REGISTRY
 
     @functools.cached_property
@@ -38,7 +41,8 @@ class ModelNames:
         return max(found, key=len, default=())
 
     def parameters(self, data: Data) -> tuple[str, ...]:
-        part = data_set(self.text, data.x, data.y, constants=self._constants, response=data.keywords.get("response"))
+        response = data.keywords.get("response")
+        part = data_set(self.text, data.x, data.y, constants=self._constants, response=response, tables=self._tables)
         return bind(part, self._start, self._registry, DEFAULT_LIMITS).parameters
 
 

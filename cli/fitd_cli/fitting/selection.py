@@ -16,6 +16,11 @@ from fitd_cli.fitting.rows import Rows, within
 from fitd_cli.syntax import items, line_spans, named, refusal
 
 _BESIDE_Y = ("imag", "sigma", "weight")
+_OF_X = ("sigma_x", "bin_width")
+
+
+def _flag(role: str) -> str:
+    return "--" + role.split()[0].replace("_", "-")
 
 
 class Selection:
@@ -27,6 +32,14 @@ class Selection:
         self._file, self._table, self._model, self._values, self._keywords = file, table, model, values, keywords
         self._columns, self._notes = Columns(table), list[str]()
         self._listed = {role: self._columns.listed(values[role], f"--{role}") for role in ("y", *_BESIDE_Y)}
+        self._of_x = {
+            f"{role} {name}".strip(): text
+            for role in _OF_X
+            for name, text in (("", item) if item in table.names else named(item) for item in items(values[role]))
+        }  # by role, and then the variable if one is named
+        for role in _OF_X:
+            if len(items(values[role])) > sum(key.startswith(role) for key in self._of_x):
+                raise refusal(_flag(role), "give one column, or name the variable of each: u=COL,v=COL")
         self._own_x = self._x_for_each_y()
         self._x = self._variables(self._own_x[:1] or values["x"])
         self._listed["y"] = self._listed["y"] or self._default_y()
@@ -95,9 +108,8 @@ class Selection:
             whole = [np.broadcast_to(each, part.y.shape) for each, part in zip(columns, parts, strict=True)]
             return np.array([np.pad(each, (0, width - len(each)), constant_values=np.nan) for each in whole])
 
-        keywords = data.keywords | (
-            {"sigma": table([part.keywords["sigma"] for part in parts])} if "sigma" in data.keywords else {}
-        )
+        own = [role for role in ("sigma", *_OF_X) if isinstance(data.keywords.get(role), np.ndarray)]
+        keywords = data.keywords | {role: table([part.keywords[role] for part in parts]) for role in own}
         columns = {
             role: f"{label} to {parts[-1].columns[role]}, each fit's own" for role, label in data.columns.items()
         }
@@ -119,6 +131,7 @@ class Selection:
         """`--sigma 2` may be meant as a value, so it must not push x or y on to another column."""
         texts = [*self._listed["y"], *self._listed["imag"], self._values["response"] or ""]
         texts += [text for role in ("sigma", "weight") for text in self._listed[role] if not text.isdecimal()]
+        texts += [text for text in self._of_x.values() if not text.isdecimal()]
         return {self._columns.index_of(text) for text in texts}
 
     def _x_for_each_y(self) -> list[str]:
@@ -235,7 +248,7 @@ class Selection:
         """y and what goes with it, which may be an x of its own."""
         if self._own_x:
             self._x = self._variables([self._own_x[number]])
-        texts = {role: listed[number % len(listed)] for role, listed in self._listed.items() if listed}
+        texts = {role: listed[number % len(listed)] for role, listed in self._listed.items() if listed} | self._of_x
         if self._values["response"]:
             texts["response"] = self._values["response"]
         known = self._named_x()
@@ -245,13 +258,13 @@ class Selection:
             if np.iscomplexobj(y.values) or np.iscomplexobj(imag.values):
                 raise refusal("--imag", "it and --y must each be real")
             y = Column(y.values + 1j * imag.values, f"{y.label} + i × {imag.label}", y.name, y.read | imag.read)
-        roles = {role: self._columns.get(text, f"--{role}", {"y": y} | known) for role, text in texts.items()}
+        roles = {role: self._columns.get(text, _flag(role), {"y": y} | known) for role, text in texts.items()}
         for role, text in texts.items():
             if text.isdecimal() and any(roles[role].values is other.values for other in (y, *known.values())):
                 way_out = (
                     f"for the value {text}, write {text}.0; or name others with --x and --y; or insist with col{text}"
                 )
-                raise refusal(f"--{role}", f"column {text} is already x or y; {way_out}")
+                raise refusal(_flag(role), f"column {text} is already x or y; {way_out}")
         return {"y": y} | roles
 
     def _cut(
@@ -284,6 +297,11 @@ class Selection:
         rows.refuse_if_none()
 
         keywords: dict[str, Any] = {role: each[..., given] if each.ndim else each for role, each in arrays.items()}
+        for key in [key for key in keywords if " " in key]:
+            role, name = key.split(" ", 1)
+            if not isinstance(keywords.setdefault(role, {}), dict):
+                raise refusal(_flag(role), "name the variable of each: u=COL,v=COL")
+            keywords[role][name] = keywords.pop(key)
         keywords |= {field: spans or None for field, spans in ranges.items()}
         if self._values["data_covariance"]:
             keywords["data_covariance"] = self._covariance()[np.ix_(given, given)]

@@ -62,6 +62,9 @@ def data_and_fit(axes: Axes, series: Series, line: Line, part: Part = np.real, c
     if series.sigma is not None and used.sum() <= FEW:
         sigma = part(series.sigma)[used]
         axes.vlines(x[used], y[used] - sigma, y[used] + sigma, color=colour, linewidth=0.7, alpha=0.5)
+    if series.sigma_x is not None and used.sum() <= FEW:
+        sigma = series.sigma_x[used]
+        axes.hlines(y[used], x[used] - sigma, x[used] + sigma, color=colour, linewidth=0.7, alpha=0.5)
     if line is not None:
         _fit_and_bands(axes, series, *line, part)
     elif series.fitted is not None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from fitd.errors import ModelError
 from fitd.fitting.plan import Plan
-from fitd.fitting.plan.measurement import SIGMA_X
+from fitd.fitting.plan.measurement import SATURATION, SIGMA_X
 from fitd.fitting.plan.parameters import Parameters
 from fitd.fitting.plan.values import table_of
 from fitd.fitting.residuals.assembly import Assembly, prior_data, prior_terms
@@ -133,7 +133,9 @@ class Problem:
         assembly.stages.count = ctypes.addressof(problem) + type(problem).m.offset
         assembly.terms.fit, problem.context = self.workspace.fit, ctypes.addressof(assembly.stages)
         problem.precision = assembly.precision
-        problem.is_separable &= not any(field == SIGMA_X for rows in self.plan.rows for field, _ in rows.extras)
+        extras = {field for rows in self.plan.rows for field, _ in rows.extras}
+        problem.is_separable &= SIGMA_X not in extras
+        problem.is_censored = SATURATION in extras
         problem.values, problem.basis = STAGES.address("values"), STAGES.address("basis")
         problem.jacobian = STAGES.address("jacobian") if self.has_derivatives else 0
 

@@ -43,6 +43,7 @@ def extrapolate(fit: Fit) -> bool:
 def wants_acceleration(fit: Fit) -> bool:
     """Near the minimum the correction is lost in rounding, and is not worth a call."""
     fit_for_it = fit.strategy.accelerate and fit.strategy.damping != Damping.GRADIENT_DESCENT
+    fit_for_it &= not fit.problem.is_censored
     return fit_for_it and fit.work.predicted > 1e3 * fit.state.noise and offset(fit, fit.state.promise) > 1e-2
 
 

@@ -13,7 +13,7 @@ from fitd.solver.structs import RAW, Fit, Jacobian, Refresh
 @compiled
 def wants_broyden(fit: Fit) -> bool:
     state, strategy = fit.state, fit.strategy
-    if strategy.broyden_rank == 0 or not uses_differences(fit):
+    if strategy.broyden_rank == 0 or not uses_differences(fit) or fit.problem.is_censored:
         return False
     if strategy.refresh == Refresh.ON_SCHEDULE:
         return state.iteration % (2 * fit.problem.n) != 0

@@ -8,18 +8,18 @@ from fitd.native.jit import compiled
 from fitd.native.layout import Vector
 from fitd.native.vectors import add_multiple, copy, dot, fill
 from fitd.solver.core.residuals import fetch
-from fitd.solver.structs import RAW, ROW_COST, Fit
+from fitd.solver.structs import RAW, ROW_COST, WORKING, Fit
 
 
 @compiled
 def _residuals_with(fit: Fit, j: int, value: float) -> Vector:
     work = fit.work
-    if value == fit.state.p[j]:
+    if value == fit.state.p[j] and not fit.problem.is_censored:
         return fit.state.rows[fit.problem.n + RAW]
     copy(fit.state.p, work.probe, fit.problem.n_values)
     work.probe[j] = value
     fetch(fit, fit.problem.values, work.probe, 0, work.probe_rows)
-    return work.probe_rows[RAW]
+    return work.probe_rows[WORKING if fit.problem.is_censored else RAW]
 
 
 @compiled

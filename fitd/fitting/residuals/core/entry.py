@@ -32,7 +32,7 @@ from fitd.native.jit import (
 )
 from fitd.native.layout import LANES, Matrix, Vector
 from fitd.native.vectors import add_multiple, copy, dot, fill, multiply
-from fitd.solver.structs import OBSERVED, RAW, ROW_COST, ROW_WEIGHT, WEIGHT
+from fitd.solver.structs import OBSERVED, RAW, ROW_COST, ROW_WEIGHT, WEIGHT, WORKING
 
 _segment_at, _count_at = reader_of(Segment), reader_of(Count)
 
@@ -126,6 +126,7 @@ def _assemble(stages: Stages, order: int, n: int, p: Vector, data: Matrix, out: 
         for i in range(m - stages.n_tail, m):
             raw = out[n + RAW][i]
             out[n + ROW_WEIGHT][i], out[n + ROW_COST][i] = 1.0, raw * raw
+        copy(out[n + RAW], out[n + WORKING], m)
         first = 0
         for number in range(stages.n_segments - stages.n_tail):
             segment = _segment_at(stages.segments, number)
