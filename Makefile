@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
 
-.PHONY: setup demo test bench chaos soak accuracy docs lint stubs check-stubs pins freeze
+.PHONY: setup demo test bench chaos soak accuracy scattered docs lint stubs check-stubs pins freeze
 
 setup: .venv/.installed
 
@@ -25,6 +25,9 @@ accuracy: setup
 	$(BIN)/python -m benchmarks.strategies $(ARGS)
 	$(BIN)/python -m benchmarks.guesses $(ARGS)
 	$(BIN)/python -m benchmarks.unattended $(ARGS)
+
+scattered: setup
+	$(BIN)/python -m benchmarks.scattered $(ARGS)
 
 docs: setup
 	$(BIN)/python -m docs.models_page

@@ -43,7 +43,10 @@ def _errors_of_x() -> Row:
 def _spots(fits: int = 10_000, few: int = 50) -> Row:
     random, knots, pixels = np.random.default_rng(0), np.linspace(-8, 8, 65), np.arange(-4.0, 5)
     shape = (1 + (knots[:, None] ** 2 + 1.5 * knots**2) / 6) ** -3
-    spline, (u, v) = interpolate.RectBivariateSpline(knots, knots, shape), np.reshape(np.meshgrid(pixels, pixels), (2, -1))
+    spline, (u, v) = (
+        interpolate.RectBivariateSpline(knots, knots, shape),
+        np.reshape(np.meshgrid(pixels, pixels), (2, -1)),
+    )
 
     def spot(_: Any, a: Any, u0: Any, v0: Any, b: Any) -> Any:
         return a * spline.ev(u - u0, v - v0) + b
@@ -61,6 +64,7 @@ def speeds() -> Iterator[Row]:
     pinene, peer = kinetics.pinene()
     with service.serving() as (client, *_):
         yield _row("α-pinene, as text over gRPC", 20, [lambda: client.fit(**pinene), peer])
+    yield _row("α-pinene, in process", 20, [lambda: fitd.fit(**pinene), peer])
     robertson, peer = kinetics.robertson()
     yield _row("Robertson's stiff kinetics", 10, [lambda: fitd.fit(**robertson), peer])
     curves, peer = kinetics.progress_curves(10_000)

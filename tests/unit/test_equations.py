@@ -55,7 +55,7 @@ def test_equations_give_what_their_solution_gives(changes):
 @pytest.mark.parametrize("fast", [1, 1e3, 1e9])
 def test_a_fast_equilibrium_needs_no_flag(fast):
     text = f"v = {fast}*(A - K*B); A' = -v; B' = v - k*B; A(0) = 3; B(0) = 0; A"
-    matrix = lambda K, k: np.array([[-fast, fast * K], [fast, -fast * K - k]])  # noqa: E731, N803
+    matrix = lambda K, k: np.array([[-fast, fast * K], [fast, -fast * K - k]])  # noqa: E731
     exact = solve_ivp(
         lambda t, y: matrix(2, 0.9) @ y, (0, 10), [3, 0], "Radau", T, jac=matrix(2, 0.9), rtol=1e-9, atol=1e-12
     )

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, special, stats
 
 import fitd
-from fitd.values.options import METHODS
 from benchmarks import measurements
+from fitd.values.options import METHODS
 from tests.harness.fits import bits
 from tests.harness.stepping import resumed, watched
 
