@@ -36,7 +36,7 @@ def _minpack(probe: Probe, start: np.ndarray) -> int | None:
         nonlocal jacobians
         if (jacobians := jacobians + 1) > MOST:
             raise _Ended(None)
-        return probe.jacobian(p)[1].T
+        return probe.derivatives(p)[1].T
 
     try:
         optimize.leastsq(residuals, start, Dfun=jacobian)
@@ -56,7 +56,7 @@ def rows() -> Iterator[tuple[str, ...]]:
             result = fitd.fit(**arguments, options=options)
             counts.append(result.n_jacobians if result.chi2 < GOAL else None)
         scaled = fitd.fit(**arguments, options=fitd.Options(max_iterations=0, check=False)).params
-        probe = Probe(plan := make_plan(fit_request(**arguments)))
+        probe = Probe(plan := make_plan(fit_request(**arguments)), with_slopes=True)
         found["MINPACK"].append(_minpack(probe, np.array([scaled[name] for name in plan.parameters.place])))
         print(*(counts[-1] for counts in found.values()), file=sys.stderr)
     for name, counts in found.items():

@@ -27,7 +27,7 @@ class Spline:
         self._table = table
         self._digest = hashlib.sha256(repr(table.values.shape).encode())
         for each in (*table.knots, table.values):
-            self._digest.update(np.ascontiguousarray(each))
+            self._digest.update(each.tobytes())
 
     def __repr__(self) -> str:
         return f"table_{self._digest.hexdigest()}"

@@ -76,7 +76,7 @@ def test_alpha_pinene_reaches_the_best_known_minimum(reference_data):
 
 def test_pc12_at_its_published_parameters(reference_data):
     arguments = kinetics.Pc12(reference_data).arguments
-    held = [name for name in arguments["start"]]
+    held = list(arguments["start"])
     assert fitd.fit(**arguments | {"fixed": held, "priors": None}).chi2 == pytest.approx(79.509, abs=2e-3)
 
 

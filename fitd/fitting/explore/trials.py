@@ -107,7 +107,7 @@ class Trials:
         return found if problem is self.main.problem else found.with_points(self.own(found.p, self.main.problem))
 
     def without(self, nulls: Mapping[int, float], p: np.ndarray, fits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The best point with these values held, and its cost. The search and the test of the signal often ask the same."""
+        """The best point with these values held, and its cost. The search and the signal's test often ask alike."""
         if (key := tuple(nulls.items())) not in self._bare:
             self._bare[key] = np.full((self.plan.n_fits, 2 * p.shape[1] + 1), np.nan)
         known, size = self._bare[key], p.shape[1]

@@ -124,7 +124,7 @@ def check_equations(binding: Binding, columns: dict[str, np.ndarray]) -> None:
             raise InvalidRequest("x is missing: differential equations need it", "x")
         if varying := sorted(name for name in others if name in columns and columns[name].size > 1):
             raise InvalidRequest(
-                f"model: the equations hold {name_all(varying)}, which differs from point to point; give each condition "
-                "a data set of its own, or a measured input as a table",
+                f"model: the equations hold {name_all(varying)}, which differs from point to point; give each "
+                "condition a data set of its own, or a measured input as a table",
                 "model",
             )

@@ -137,7 +137,7 @@ class Assembly:
         return list(columns.values())
 
     def _measure(self, segment: Any, rows: Rows, columns: dict[str, Any]) -> tuple[dict[str, int], tuple[str, ...]]:
-        """Add the columns of bins, errors of x and limits. Gives the rows of the moved variables, and those that err."""
+        """Add the columns of bins, errors of x and limits. Gives the moved variables' rows, and those that err."""
         pairs, erring = {}, []
 
         def row_of(name: str, values: np.ndarray) -> int:

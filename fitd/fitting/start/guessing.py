@@ -69,10 +69,10 @@ def candidates(runner: Runner) -> np.ndarray:
 def _of_data_set(runner: Runner, number: int, known: Mapping[str, Any], bounds: Mapping[str, Any]) -> Starts:
     plan = runner.problem.plan
     binding, data, rows = plan.bindings[number], plan.request.data[number], _for_least_squares(plan, number)
-    plain = {"estimator": "least_squares", "loss": "linear", "opts": None, "options": DEFAULT_OPTIONS}
+    plain: dict[str, Any] = {"estimator": "least_squares", "loss": "linear", "opts": None, "options": DEFAULT_OPTIONS}
     request = dataclasses.replace(
         plan.request, data=(dataclasses.replace(data, data_covariance=None, saturation=None),), **plain
-    )  # type: ignore[arg-type]
+    )
     few, shown = (
         _thinned(rows),
         rows if data.response is None else _after_the_pulse(rows, binding.variables[0], data.response),
