@@ -139,7 +139,7 @@ NOT_TRACED = {
     "the first point": lambda x, a, k: decay(x - x[0], a, k),
     "the number of points": lambda x, a, k: decay(x, a, k) * len(x) / 40,
     "a foreign call": lambda x, a, k: a * np.interp(k * x, [0, 1, 9], [1, 0.4, 0]),
-    "a function without a formula": lambda x, a, k: a * special.j0(k * x) ** 2,
+    "a function without a formula": lambda x, a, k: a * special.ber(k * x) ** 2,
     "an array beside x": lambda x, a, k: decay(x, a, k) + X / 100,
     "a list that grows": lambda x, a, k: SEEN.append(a) or decay(x, a, k),
     "a list that is extended": extends_a_list,
