@@ -46,7 +46,7 @@ def _signal(trials: Trials, p: np.ndarray, fits: np.ndarray, whole: np.ndarray, 
     for feature in features[:_MOST_FEATURES]:
         bare = p.copy()
         bare[:, list(feature.amplitudes)] = feature.null
-        sizes.append(_range((whole - trials.residuals(bare, fits)[:, : whole.shape[1]]) / weights, counts))
+        sizes.append(_range((whole - trials.residuals(bare, fits)) / weights, counts))
     return np.fmin(np.fmax.reduce(sizes), 3 * np.fmin.reduce(sizes))
 
 

@@ -124,7 +124,8 @@ class Trials:
         return self.own(found.p, self.main.problem), found.cost
 
     def residuals(self, p: np.ndarray, fits: np.ndarray) -> np.ndarray:
-        return self._side.residuals_at(self.own(p, self._side.problem), fits)
+        """Of the points alone, without the priors' that follow them."""
+        return self._side.residuals_at(self.own(p, self._side.problem), fits)[:, : self.plan.n_points]
 
     @cached_property
     def last_ladder(self) -> Ladder:

@@ -43,10 +43,10 @@ def _centred(trials: Trials, values: np.ndarray, fits: np.ndarray) -> np.ndarray
 
 def _overlap(trials: Trials, feature: Feature, p: np.ndarray, left: np.ndarray, fits: np.ndarray) -> tuple[Any, Any]:
     """The multiple of the feature at `p` that is in `left`, and the sum of squares that it explains there."""
-    size, bare = trials.plan.n_points, p.copy()
+    bare = p.copy()
     bare[:, list(feature.amplitudes)] = feature.null
-    rest = trials.residuals(bare, fits)[:, :size] if feature.amplitudes else -weighted_data(trials.plan, fits)
-    term = _centred(trials, trials.residuals(p, fits)[:, :size] - rest, fits)
+    rest = trials.residuals(bare, fits) if feature.amplitudes else -weighted_data(trials.plan, fits)
+    term = _centred(trials, trials.residuals(p, fits) - rest, fits)
     share = (overlap := row_sums(term * left)) / row_squares(term)
     return share, np.nan_to_num(share * overlap)
 
