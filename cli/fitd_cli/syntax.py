@@ -29,6 +29,10 @@ def repeatable(metavar: str, help: str) -> dict[str, Any]:
     return {"multiple": True, "type": _Line(), "metavar": metavar, "help": help}
 
 
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def refusal(flag: str, problem: str) -> InvalidRequest:
     return InvalidRequest(f"{flag}: {problem}", flag)
 

@@ -212,7 +212,7 @@ def data_set(
     return data
 
 
-_OF_DATA: tuple[str, ...] = (
+_OF_DATA = (
     "sigma",
     "weight",
     "data_covariance",
@@ -221,8 +221,12 @@ _OF_DATA: tuple[str, ...] = (
     "exclude",
     "response",
     "rename",
+    "tables",
+    "sigma_x",
+    "bin_width",
+    "saturation",
+    "period",
 )
-_OF_DATA += "tables", "sigma_x", "bin_width", "saturation", "period"
 _OF_FIT: dict[str, Any] = {
     "start": per_parameter,
     "dp": per_parameter,

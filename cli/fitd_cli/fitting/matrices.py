@@ -8,10 +8,11 @@ import numpy as np
 
 from fitd.errors import InvalidRequest, suggest
 from fitd.tables import Table, read_table
+from fitd.values.request import OF_X
 from fitd_cli.fitting.columns import computed, constant
 from fitd_cli.fitting.data import Data
 from fitd_cli.fitting.model_names import ModelNames
-from fitd_cli.syntax import items, named, number, refusal
+from fitd_cli.syntax import flag_of, items, named, number, refusal
 
 _FOR_TABLES = ("y", "imag", "weight", "response", "data_covariance", "where", "lines")
 
@@ -76,7 +77,7 @@ def _own_x(file: str, shape: tuple[int, ...], values: dict[str, Any]) -> tuple[n
 def _array(table: Table, flag: str, values: dict[str, Any], unusable: tuple[str, ...]) -> np.ndarray:
     for name in unusable:
         if values[name]:
-            raise refusal(f"--{name.replace('_', '-')}", f"it is for a table of columns, and does not go with {flag}")
+            raise refusal(flag_of(name), f"it is for a table of columns, and does not go with {flag}")
     array = table.array if table.array is not None and table.array.dtype.kind in "uifc" else table.matrix()
     if array.ndim < 2 or array.shape[-1] < 2:
         raise refusal(flag, "the file holds one column, not a matrix")
@@ -99,8 +100,8 @@ def _finished(data: Data, table: Table, values: dict[str, Any], measured: str) -
             raise refusal("--sigma", f"a matrix has no column for it; for the value {text}, write {text}.0")
         data.keywords["sigma"] = _formula(text, "--sigma", {measured: data.y})
         data.columns["sigma"] = value.label if (value := constant(text)) else text
-    for role in "sigma_x", "bin_width":
-        flag = f"--{role.replace('_', '-')}"
+    for role in OF_X:
+        flag = flag_of(role)
         if given := {name: number(text, flag) for name, text in map(named, items(values[role]))}:
             data.keywords[role], data.columns[role] = given.get("", given), ",".join(values[role])
     data.notes += table.notes

@@ -9,18 +9,14 @@ import numpy as np
 
 from fitd.errors import InvalidRequest, name_all, suggest
 from fitd.tables import Table, read_table
+from fitd.values.request import OF_X
 from fitd_cli.fitting.columns import Column, Columns
 from fitd_cli.fitting.data import Data, name_lines
 from fitd_cli.fitting.model_names import ModelNames
 from fitd_cli.fitting.rows import Rows, within
-from fitd_cli.syntax import items, line_spans, named, refusal
+from fitd_cli.syntax import flag_of, items, line_spans, named, refusal
 
 _BESIDE_Y = ("imag", "sigma", "weight")
-_OF_X = ("sigma_x", "bin_width")
-
-
-def _flag(role: str) -> str:
-    return "--" + role.split()[0].replace("_", "-")
 
 
 class Selection:
@@ -34,12 +30,12 @@ class Selection:
         self._listed = {role: self._columns.listed(values[role], f"--{role}") for role in ("y", *_BESIDE_Y)}
         self._of_x = {
             f"{role} {name}".strip(): text
-            for role in _OF_X
+            for role in OF_X
             for name, text in (("", item) if item in table.names else named(item) for item in items(values[role]))
         }  # by role, and then the variable if one is named
-        for role in _OF_X:
+        for role in OF_X:
             if len(items(values[role])) > sum(key.startswith(role) for key in self._of_x):
-                raise refusal(_flag(role), "give one column, or name the variable of each: u=COL,v=COL")
+                raise refusal(flag_of(role), "give one column, or name the variable of each: u=COL,v=COL")
         self._own_x = self._x_for_each_y()
         self._x = self._variables(self._own_x[:1] or values["x"])
         self._listed["y"] = self._listed["y"] or self._default_y()
@@ -102,13 +98,13 @@ class Selection:
         parts = [self.one(number) for number in range(self.count)]
         data, width = parts[0], max(len(part.y) for part in parts)
         if unusable := [role for role in ("weight", "response", "data_covariance") if role in data.keywords]:
-            raise refusal(f"--{unusable[0].replace('_', '-')}", "it does not go with a batch that has an x for each y")
+            raise refusal(flag_of(unusable[0]), "it does not go with a batch that has an x for each y")
 
         def table(columns: list[np.ndarray]) -> np.ndarray:
             whole = [np.broadcast_to(each, part.y.shape) for each, part in zip(columns, parts, strict=True)]
             return np.array([np.pad(each, (0, width - len(each)), constant_values=np.nan) for each in whole])
 
-        own = [role for role in ("sigma", *_OF_X) if isinstance(data.keywords.get(role), np.ndarray)]
+        own = [role for role in ("sigma", *OF_X) if isinstance(data.keywords.get(role), np.ndarray)]
         keywords = data.keywords | {role: table([part.keywords[role] for part in parts]) for role in own}
         columns = {
             role: f"{label} to {parts[-1].columns[role]}, each fit's own" for role, label in data.columns.items()
@@ -258,13 +254,15 @@ class Selection:
             if np.iscomplexobj(y.values) or np.iscomplexobj(imag.values):
                 raise refusal("--imag", "it and --y must each be real")
             y = Column(y.values + 1j * imag.values, f"{y.label} + i × {imag.label}", y.name, y.read | imag.read)
-        roles = {role: self._columns.get(text, _flag(role), {"y": y} | known) for role, text in texts.items()}
+        roles = {
+            role: self._columns.get(text, flag_of(role.split()[0]), {"y": y} | known) for role, text in texts.items()
+        }
         for role, text in texts.items():
             if text.isdecimal() and any(roles[role].values is other.values for other in (y, *known.values())):
                 way_out = (
                     f"for the value {text}, write {text}.0; or name others with --x and --y; or insist with col{text}"
                 )
-                raise refusal(_flag(role), f"column {text} is already x or y; {way_out}")
+                raise refusal(flag_of(role.split()[0]), f"column {text} is already x or y; {way_out}")
         return {"y": y} | roles
 
     def _cut(
@@ -300,7 +298,7 @@ class Selection:
         for key in [key for key in keywords if " " in key]:
             role, name = key.split(" ", 1)
             if not isinstance(keywords.setdefault(role, {}), dict):
-                raise refusal(_flag(role), "name the variable of each: u=COL,v=COL")
+                raise refusal(flag_of(role), "name the variable of each: u=COL,v=COL")
             keywords[role][name] = keywords.pop(key)
         keywords |= {field: spans or None for field, spans in ranges.items()}
         if self._values["data_covariance"]:

@@ -18,7 +18,7 @@ from fitd_cli.fitting.model_names import ModelNames
 from fitd_cli.fitting.selection import Selection
 from fitd_cli.fitting.sharing import global_arguments
 from fitd_cli.fitting.wording import reworded
-from fitd_cli.syntax import items, refusal
+from fitd_cli.syntax import flag_of, items, refusal
 
 if TYPE_CHECKING:
     from fitd.client import Client, Job
@@ -92,9 +92,7 @@ def _tasks_in(path: str, model: ModelNames, values: dict[str, Any], keywords: di
 
     for flag in "x_from", "x_dataset":
         if values[flag] and values["batch"] != "rows":
-            raise refusal(
-                f"--{flag.replace('_', '-')}", "it is for --batch rows; in a table, give --x a column for each y"
-            )
+            raise refusal(flag_of(flag), "it is for --batch rows; in a table, give --x a column for each y")
     try:
         table = read_table(path, **{name: values[name] for name in READER_FLAGS if values[name] is not None})
         if values["image"]:
