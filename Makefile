@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUBS ?= .
 
-.PHONY: setup demo test bench chaos soak accuracy scattered docs lint stubs check-stubs pins freeze
+.PHONY: setup demo test test-long bench chaos soak accuracy scattered docs lint stubs check-stubs pins freeze
 
 setup: .venv/.installed
 
@@ -18,7 +18,11 @@ demo: setup
 
 test: setup
 	$(BIN)/fitd compile
-	$(BIN)/pytest --numprocesses=2 --dist=loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile -m "not long" $(ARGS)
+
+test-long: setup
+	$(BIN)/fitd compile
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile -m long $(ARGS)
 
 accuracy: setup
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)
