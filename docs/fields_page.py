@@ -15,7 +15,7 @@ PAGE = DOCS / "api-fields.md"
 _PROTOS = DOCS.parent / "protos"
 _PACKAGE = ".fitd.v1."
 # The page's sections, in the order of reading. A file that is not named here comes last.
-_ORDER = ("service", "spec", "options", "result", "batch", "job", "model")
+_ORDER = ("service", "spec", "options", "result", "batch", "pipeline", "job", "model")
 
 
 class _Comments:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fitd.api import fit as fit
     from fitd.api import fit_batch as fit_batch
     from fitd.api.compatibility import curve_fit as curve_fit
+    from fitd.client import AsyncClient as AsyncClient
     from fitd.client import Client as Client
     from fitd.errors import FitdError as FitdError
     from fitd.errors import InvalidRequest as InvalidRequest
@@ -32,6 +33,7 @@ _HOMES = {
     "fit_batch": "fitd.api",
     "BatchResult": "fitd.result",
     "data_set": "fitd.values.arguments",
+    "AsyncClient": "fitd.client",
     "Client": "fitd.client",
     "curve_fit": "fitd.api.compatibility",
     "FitdError": "fitd.errors",

@@ -80,6 +80,8 @@ def follow(job: Job, progress: Progress) -> JobStatus:
                 progress.step(status.progress)
             elif status.kind == "batch" and status.fits_done:
                 progress.fits(status.fits_done, status.fits_total)
+            elif status.open and status.points:
+                progress.update(f"{status.points:,} points", at_once=True)
             elif not status.done:
                 progress.update(status.state, at_once=True)  # the next word may be long in coming
     except KeyboardInterrupt as interrupt:

@@ -1,7 +1,8 @@
 """The Python client of the service."""
 
-from fitd.client.client import Client
-from fitd.client.job import Job
+from fitd.client.blocking import Client, EndedJob, Job
+from fitd.client.client import AsyncClient
+from fitd.client.job import AsyncEndedJob, AsyncJob
 from fitd.wire.errors import (
     AccessDenied,
     JobCancelled,
@@ -15,7 +16,11 @@ from fitd.wire.errors import (
 
 __all__ = [
     "AccessDenied",
+    "AsyncClient",
+    "AsyncEndedJob",
+    "AsyncJob",
     "Client",
+    "EndedJob",
     "Job",
     "JobCancelled",
     "JobFailed",

@@ -1,31 +1,33 @@
-"""What a user calls."""
+"""What a user calls. `fitd.client.blocking` makes `Client` of it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import AsyncIterable, AsyncIterator, Iterable, Mapping
+from contextlib import aclosing
 from typing import Any, Self
 
 from fitd.client.connection import Connection, File, countdown, credentials
-from fitd.client.job import Job, result_of
-from fitd.client.submission import as_text, batch_upload, fill_submission
+from fitd.client.downloads import result_of
+from fitd.client.job import AsyncEndedJob, AsyncJob
+from fitd.client.runtimes import Asyncio, Runtime
+from fitd.client.scan import Scan
+from fitd.client.streaming import Stream
+from fitd.client.submission import Idle, as_text, batch_upload, fill_submission, live_opening, stream_opening
 from fitd.display.progress import batch_progress
+from fitd.errors import InvalidRequest
 from fitd.result import BatchResult, FitResult
 from fitd.v1 import model_pb2, service_pb2
+from fitd.v1.pipeline_pb2 import WatchEndedJobsRequest
 from fitd.values.arguments import as_tables
 from fitd.wire.arrays import put_tables
 from fitd.wire.job import JobStatus, get_status, state_number
 from fitd.wire.model import ModelInfo, bounds_message, get_model
 
 
-class Client:
-    """A connection to a fitd service; threads may share it.
+class AsyncClient:
+    """`fitd.Client` for asyncio: await what that waits for, and use `async for` where that iterates."""
 
-    While the service is away or busy, a call is repeated for up to `retry_seconds`. That never makes a second
-    job, since every submission carries a request id.
-
-    `tls=True` trusts the public authorities, and `tls_ca` those in a PEM file. `tls_cert` and `tls_key` are the
-    client's own, for mutual TLS.
-    """
+    _runtime: Runtime = Asyncio()
 
     def __init__(
         self,
@@ -39,27 +41,32 @@ class Client:
         retry_seconds: float = 60,
     ) -> None:
         self.address = address
-        self._connection = Connection(address, token, credentials(tls, tls_ca, tls_cert, tls_key), retry_seconds)
-        self._stub, self._call, self._pages = self._connection.stub, self._connection.call, self._connection.pages
+        secured = credentials(tls, tls_ca, tls_cert, tls_key)
+        self._connection = Connection(address, token, secured, retry_seconds, self._runtime)
+        self._call, self._pages = self._connection.call, self._connection.pages
 
-    def __enter__(self) -> Self:
+    @property
+    def _stub(self) -> Any:
+        return self._connection.stub
+
+    async def __aenter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
 
-    def close(self) -> None:
-        self._connection.channel.close()
+    async def close(self) -> None:
+        await self._connection.close()
 
-    def fit(
+    async def fit(
         self, model: Any, x: Any = None, y: Any = None, *, timeout: float | None = None, **keywords: Any
     ) -> FitResult:
         """Fit on the service and wait. Takes the arguments of `submit`; `timeout` ends the wait, not the job."""
         message = service_pb2.FitRequest()
         request = fill_submission(message, model, x, y, keywords)
-        return result_of(self._connection, self._call(self._stub.Fit, message, timeout), request)
+        return await result_of(self._connection, await self._call(self._stub.Fit, message, timeout), request)
 
-    def submit(self, model: Any, x: Any = None, y: Any = None, **keywords: Any) -> Job:
+    async def submit(self, model: Any, x: Any = None, y: Any = None, **keywords: Any) -> AsyncJob:
         """Hand in a fit, and return once it is stored.
 
         Takes the arguments of `fitd.fit`, and `request_id`, `priority` (higher starts first), `labels` (a mapping
@@ -67,49 +74,103 @@ class Client:
         """
         message = service_pb2.SubmitFitRequest()
         request = fill_submission(message, model, x, y, keywords)
-        return Job(self._connection, self._call(self._stub.SubmitFit, message).job.id, request)
+        return AsyncJob(self._connection, (await self._call(self._stub.SubmitFit, message)).job.id, request)
 
-    def fit_batch(
+    async def fit_batch(
         self, model: Any, x: Any, y: Any, *, timeout: float | None = None, progress: Any = False, **keywords: Any
     ) -> BatchResult:
         """Fit each row of y on the service and wait. Takes the arguments of `submit_batch`, and `progress`."""
         left = countdown(timeout)
-        job = self.submit_batch(model, x, y, timeout=timeout, **keywords)
+        job = await self.submit_batch(model, x, y, timeout=timeout, **keywords)
         with batch_progress(progress, len(y)) as monitor:
-            for status in job.watch(left()) if monitor else ():
-                monitor(status.fits_done)  # type: ignore[misc]
-            return job.result(left())  # type: ignore[no-any-return]
+            if monitor:
+                async for status in job.watch(left()):
+                    monitor(status.fits_done)
+            return await job.result(left())  # type: ignore[no-any-return]
 
-    def submit_batch(self, model: Any, x: Any, y: Any, *, timeout: float | None = None, **keywords: Any) -> Job:
+    async def submit_batch(
+        self, model: Any, x: Any, y: Any, *, timeout: float | None = None, **keywords: Any
+    ) -> AsyncJob:
         """Hand in a batch as one job, and return once all of it is stored.
 
         Takes the arguments of `fitd.fit_batch`, and the job options of `submit`. The service's workers do the
         fitting, so `workers` has no effect.
         """
-        reply = self._call(self._stub.SubmitBatch, batch_upload(model, x, y, keywords), timeout)
-        return Job(self._connection, reply.job.id)
+        reply = await self._call(self._stub.SubmitBatch, batch_upload(model, x, y, keywords), timeout)
+        return AsyncJob(self._connection, reply.job.id)
 
-    def job(self, id: str) -> Job:
+    async def live(self, model: Any, *, idle_seconds: Idle = None, **keywords: Any) -> AsyncJob:
+        """Open a fit that takes points as they are measured: `append` them, look at `latest`, then `finish`.
+
+        Takes the arguments of `submit`, without those that differ from point to point. The same `request_id` gives the
+        same job again. A job that gets no point for `idle_seconds`, by default an hour, fails as abandoned.
+        """
+        message, request = live_opening(model, idle_seconds, keywords)
+        reply = await self._call(self._stub.OpenLive, message)
+        return AsyncJob(self._connection, reply.job.id, scan=Scan(request))
+
+    def stream_batch(
+        self,
+        model: Any,
+        x: Any,
+        blocks: Any,
+        *,
+        idle_seconds: Idle = None,
+        timeout: float | None = None,
+        **keywords: Any,
+    ) -> AsyncIterator[BatchResult]:
+        """Fit rows while `blocks` still yields them, and give a `BatchResult` for each block, in order.
+
+        A block is an array with a row for each fit, or a dict of such a `y` and those rows' own `x`, `sigma`, `start`,
+        `bounds`, `sigma_x` or `bin_width`. The other arguments are those of `submit_batch`, and hold for all rows.
+        Leaving the loop early cancels the job, unless it has a `request_id`: then the same call resumes it.
+        """
+        if not isinstance(blocks, Iterable | AsyncIterable) or isinstance(blocks, Mapping | str):
+            raise InvalidRequest("blocks must yield arrays of rows; give a generator or a list", "blocks")
+        keeps_job = bool(keywords.get("request_id"))
+        stream = Stream(self._connection, stream_opening(model, x, idle_seconds, keywords), countdown(timeout))
+        return stream.results(blocks, keeps_job)
+
+    async def cursor(self) -> str:
+        """The present moment, for `watch` to go on from."""
+        async with aclosing(
+            self._connection.stream(self._stub.WatchEndedJobs, WatchEndedJobsRequest(), None)
+        ) as replies:
+            return (await anext(replies)).cursor
+
+    async def watch(
+        self, labels: Mapping[str, str] | None = None, *, cursor: str | None = None, timeout: float | None = None
+    ) -> AsyncIterator[AsyncEndedJob]:
+        """As `Client.watch`, but without a cursor it begins when the loop over it does."""
+        message = WatchEndedJobsRequest(labels=as_text(labels), cursor="" if cursor is None else str(cursor))
+        async with aclosing(self._connection.stream(self._stub.WatchEndedJobs, message, timeout)) as replies:
+            async for reply in replies:
+                message.cursor = reply.cursor  # where a broken watch goes on
+                if reply.HasField("job"):
+                    yield AsyncEndedJob(self._connection, get_status(reply.job), reply.cursor)
+
+    def job(self, id: str) -> AsyncJob:
         """A handle on a job that was submitted earlier, by any client."""
-        return Job(self._connection, id)
+        return AsyncJob(self._connection, id)
 
     def jobs(
         self, *, states: Iterable[str] = (), labels: Mapping[str, str] | None = None, request_id: str = ""
-    ) -> Iterator[JobStatus]:
+    ) -> AsyncIterator[JobStatus]:
         """The jobs that are in one of `states` and have all of `labels`, newest first."""
         numbers = [state_number(state) for state in ([states] if isinstance(states, str) else states)]
         message = service_pb2.ListJobsRequest(states=numbers, labels=as_text(labels), request_id=request_id)
-        return (get_status(job) for page in self._pages(self._stub.ListJobs, message) for job in page.jobs)
+        return (get_status(job) async for page in self._pages(self._stub.ListJobs, message) for job in page.jobs)
 
-    def models(self) -> list[ModelInfo]:
+    async def models(self) -> list[ModelInfo]:
         pages = self._pages(self._stub.ListModels, service_pb2.ListModelsRequest())
-        return [get_model(model) for page in pages for model in page.models]
+        return [get_model(model) async for page in pages for model in page.models]
 
-    def model(self, name: str, version: int = 0) -> ModelInfo:
+    async def model(self, name: str, version: int = 0) -> ModelInfo:
         """One model; by default its latest version."""
-        return get_model(self._call(self._stub.GetModel, service_pb2.GetModelRequest(name=name, version=version)).model)
+        reply = await self._call(self._stub.GetModel, service_pb2.GetModelRequest(name=name, version=version))
+        return get_model(reply.model)
 
-    def register_model(
+    async def register_model(
         self,
         name: str,
         formula: str,
@@ -126,8 +187,9 @@ class Client:
             name=name, formula=formula, variables=variables, defaults=defaults, bounds=ends, description=description
         )
         put_tables(model.tables, as_tables(tables))
-        return get_model(self._call(self._stub.RegisterModel, service_pb2.RegisterModelRequest(model=model)).model)
+        reply = await self._call(self._stub.RegisterModel, service_pb2.RegisterModelRequest(model=model))
+        return get_model(reply.model)
 
-    def status(self) -> service_pb2.GetStatusResponse:
+    async def status(self) -> service_pb2.GetStatusResponse:
         """The state of the queue and the workers, and running totals."""
-        return self._call(self._stub.GetStatus, service_pb2.GetStatusRequest())
+        return await self._call(self._stub.GetStatus, service_pb2.GetStatusRequest())

@@ -6,12 +6,13 @@ import math
 import random
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from pathlib import Path
 from typing import Any
 
 import grpc
 
+from fitd.client.runtimes import Blocking, Runtime
 from fitd.errors import InvalidRequest
 from fitd.v1 import service_pb2_grpc
 from fitd.wire.errors import ServiceBusy, ServiceUnavailable, exception_of
@@ -46,56 +47,83 @@ def _pem(path: File, field: str) -> bytes | None:
 
 class Connection:
     def __init__(
-        self, address: str, token: str | None, tls: grpc.ChannelCredentials | None, retry_seconds: float
+        self,
+        address: str,
+        token: str | None,
+        tls: grpc.ChannelCredentials | None,
+        retry_seconds: float,
+        runtime: Runtime,
     ) -> None:
         if (token := token and token.strip()) and not re.fullmatch("[!-~]+", token):  # gRPC's own error would quote it
             raise InvalidRequest("token has a space or a character that no token has", "token")
-        self.address, self.retry_seconds, self.has_answered = address, retry_seconds, False
-        self._metadata = (("authorization", f"Bearer {token}"),) if token else None
-        self.channel = (
-            grpc.secure_channel(address, tls, _CHANNEL_OPTIONS)
-            if tls
-            else grpc.insecure_channel(address, _CHANNEL_OPTIONS)
-        )
-        self.stub = service_pb2_grpc.FitServiceStub(self.channel)
+        self.address, self.retry_seconds, self.has_answered, self.runtime = address, retry_seconds, False, runtime
+        self._metadata, self._tls = (("authorization", f"Bearer {token}"),) if token else None, tls
+        self._channel: Any = None
+        if isinstance(runtime, Blocking):
+            self._open()
 
-    def call(
-        self, method: Any, message: Any, timeout: float | None = None, read: Callable = lambda reply: reply
-    ) -> Any:
-        """For a stream of messages, `message` is a function that begins it anew."""
+    def _open(self) -> None:
+        channels = self.runtime.channels
+        self._channel = (
+            channels.secure_channel(self.address, self._tls, _CHANNEL_OPTIONS)
+            if self._tls
+            else channels.insecure_channel(self.address, _CHANNEL_OPTIONS)
+        )
+        self._stub = service_pb2_grpc.FitServiceStub(self._channel)
+
+    @property
+    def stub(self) -> Any:
+        if self._channel is None:  # an asynchronous channel belongs to the event loop that it is made in
+            self._open()
+        return self._stub
+
+    async def close(self) -> None:
+        if self._channel is not None:
+            await self.runtime.outcome(self._channel.close())
+
+    async def call(self, method: Any, message: Any, timeout: float | None = None, *, gathered: bool = False) -> Any:
+        """For a stream of messages, `message` is a function that begins it anew. `gathered` lists the replies."""
         retries = _Retries(self, timeout)
         while True:
             try:
-                sent = message() if callable(message) else message
-                reply = read(method(sent, timeout=retries.begin(), metadata=self._metadata))
+                call = method(
+                    message() if callable(message) else message, timeout=retries.begin(), metadata=self._metadata
+                )
+                reply = (
+                    [each async for each in self.runtime.replies(call)]
+                    if gathered
+                    else await self.runtime.outcome(call)
+                )
             except grpc.RpcError as error:
-                retries.wait_or_raise(error)
+                pause = retries.pause_or_raise(error)
             else:
                 self.has_answered = True
                 return reply
+            await self.runtime.sleep(pause)
 
-    def pages(self, method: Any, message: Any) -> Iterator[Any]:
+    async def pages(self, method: Any, message: Any) -> AsyncIterator[Any]:
         while True:
-            page = self.call(method, message)
+            page = await self.call(method, message)
             yield page
             if not page.next_page_token:
                 return
             message.page_token = page.next_page_token
 
-    def stream(self, method: Any, message: Any, timeout: float | None) -> Iterator[Any]:
+    async def stream(self, method: Any, message: Any, timeout: float | None) -> AsyncGenerator[Any, None]:
         """After a break, `message` is sent again as it then stands."""
         retries = _Retries(self, timeout)
         while True:
             call = method(message, timeout=retries.begin(), metadata=self._metadata)
             try:
-                for reply in call:
+                async for reply in self.runtime.replies(call):
                     self.has_answered = True
                     yield reply
                 return
             except grpc.RpcError as error:
-                retries.wait_or_raise(error)
+                pause = retries.pause_or_raise(error)
             finally:
                 call.cancel()
+            await self.runtime.sleep(pause)
 
 
 def countdown(timeout: float | None) -> Callable[[], float | None]:
@@ -120,7 +148,7 @@ class _Retries:
         self._began = time.monotonic()
         return None if self._end == math.inf else max(self._end - self._began, 0.0)
 
-    def wait_or_raise(self, failure: grpc.RpcError) -> None:
+    def pause_or_raise(self, failure: grpc.RpcError) -> float:
         connection, now = self._connection, time.monotonic()
         error = exception_of(failure, connection.address)
         if not isinstance(error, ServiceUnavailable | ServiceBusy):
@@ -138,4 +166,4 @@ class _Retries:
         if now + pause > min(self._failing_since + patience, self._end):
             raise error from None
         self._pause = min(2 * self._pause, 1.0)
-        time.sleep(pause)
+        return pause

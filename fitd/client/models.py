@@ -18,19 +18,23 @@ _FETCH_SECONDS = 10
 _fetched: weakref.WeakKeyDictionary[Connection, dict[tuple[str, int], ModelInfo]] = weakref.WeakKeyDictionary()
 
 
-class JobModels:
-    """Stands in for a `Registry`. It fetches at once, as a result outlives its client; once for each version."""
+async def job_models(connection: Connection, versions: Mapping[str, int]) -> JobModels:
+    """It fetches at once, as a result outlives its client; once for each version."""
+    known = _fetched.setdefault(connection, {})
+    for name, version in versions.items():
+        if (name, version) not in known:
+            message = service_pb2.GetModelRequest(name=name, version=version)
+            with contextlib.suppress(FitdError, TimeoutError):  # the result is worth having without its model
+                reply = await connection.call(connection.stub.GetModel, message, _FETCH_SECONDS)
+                known[name, version] = get_model(reply.model)
+    return JobModels({name: known.get((name, version)) for name, version in versions.items()})
 
-    def __init__(self, connection: Connection, versions: Mapping[str, int]) -> None:
-        known = _fetched.setdefault(connection, {})
-        for name, version in versions.items():
-            if (name, version) not in known:
-                message = service_pb2.GetModelRequest(name=name, version=version)
-                with contextlib.suppress(FitdError, TimeoutError):  # the result is worth having without its model
-                    known[name, version] = get_model(
-                        connection.call(connection.stub.GetModel, message, _FETCH_SECONDS).model
-                    )
-        self._models = {name: known.get((name, version)) for name, version in versions.items()}
+
+class JobModels:
+    """Stands in for a `Registry`."""
+
+    def __init__(self, models: dict[str, ModelInfo | None]) -> None:
+        self._models = models
 
     def find(self, name: str) -> Model | None:
         return self.get(name) if name in self._models else None

@@ -9,14 +9,17 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from fitd.errors import InvalidRequest
-from fitd.v1 import job_pb2, service_pb2
-from fitd.values.arguments import fit_request
+from fitd.v1 import job_pb2, pipeline_pb2, service_pb2
+from fitd.values.arguments import as_number, fit_request
 from fitd.values.batch_arguments import as_workers, batch_request
+from fitd.values.blocks import stream_request
+from fitd.values.points import check_has_no_points
 from fitd.values.request import FitRequest
 from fitd.wire.batch import bytes_per_row, put_batch_spec, put_rows
 from fitd.wire.spec import put_spec
 
-_MESSAGE_BYTES = 1 << 20
+MESSAGE_BYTES = 1 << 20
+Idle = float | timedelta | None
 _JOB_OPTIONS = ("request_id", "priority", "deadline", "labels")
 
 
@@ -38,7 +41,7 @@ def batch_upload(
     as_workers(keywords.pop("workers", None))
     request, rows = batch_request(model, x, y, **keywords)
     put_batch_spec(opening.header.spec, request)
-    opening.header.fits, step = len(rows), max(_MESSAGE_BYTES // bytes_per_row(rows), 1)
+    opening.header.fits, step = len(rows), max(MESSAGE_BYTES // bytes_per_row(rows), 1)
 
     def messages() -> Iterator[service_pb2.SubmitBatchRequest]:
         yield opening
@@ -48,6 +51,30 @@ def batch_upload(
             yield message
 
     return messages
+
+
+def live_opening(model: Any, idle: Idle, keywords: dict[str, Any]) -> tuple[pipeline_pb2.OpenLiveRequest, FitRequest]:
+    message = pipeline_pb2.OpenLiveRequest(idle_seconds=_idle_seconds(idle))
+    _put_job_options(message.job_options, **_taken(keywords))
+    check_has_no_points(request := fit_request(model, **keywords))
+    put_spec(message.spec, request)
+    return message, request
+
+
+def stream_opening(model: Any, x: Any, idle: Idle, keywords: dict[str, Any]) -> pipeline_pb2.OpenBatchRequest:
+    message = pipeline_pb2.OpenBatchRequest(idle_seconds=_idle_seconds(idle))
+    _put_job_options(message.job_options, **_taken(keywords))
+    as_workers(keywords.pop("workers", None))
+    put_batch_spec(message.spec, stream_request(model, x, **keywords))
+    return message
+
+
+def _idle_seconds(idle: Idle) -> float:
+    if idle is None:
+        return 0.0
+    if not (seconds := idle.total_seconds() if isinstance(idle, timedelta) else as_number(idle, "idle_seconds")) > 0:
+        raise InvalidRequest(f"idle_seconds must be above 0, not {seconds:g}", "idle_seconds")
+    return seconds
 
 
 def _taken(keywords: dict[str, Any]) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from fitd.fitting.residuals.problem import Problem
 from fitd.fitting.result.columns import fill_in
 from fitd.fitting.runs.runner import SLICE, Runner, log
 from fitd.fitting.trial_calls import agree, settle_x
-from fitd.values.batch_record import BatchRecord, empty_record, mark_unfitted
+from fitd.values.batch_record import BatchRecord, mark_unfitted
 from fitd.values.codes import Stop
 from fitd.values.request import BatchRows
 
@@ -80,9 +80,7 @@ class _Pass:
     def __init__(self, solver: BatchSolver, plan: BatchPlan, rows: BatchRows, monitor: Monitor | None) -> None:
         self._solver, self._plan, self._rows, self._monitor = solver, plan, rows, monitor
         template, parameters = plan.template, plan.template.parameters
-        names = parameters.names, tuple(parameters.derived), parameters.fixed
-        self._out = empty_record(len(rows), *names, not template.absolute_sigma, plan.request.covariance)
-        self._out.estimator, self._out.loss = template.request.estimator, template.request.loss
+        self._out = plan.empty_record(len(rows))
         # A chain's next start must be known before its slab is, unless the first run alone decides it.
         guesses_fixed = not set(parameters.fixed).isdisjoint(template.values.unstarted)
         self._one_by_one = template.has_functions or (

@@ -23,6 +23,7 @@ COUNTERS = {
     "fitd_verdicts_total": "Fits that have a result, by model and verdict: ok or not_ok.",
     "fitd_notes_total": "Notes on results, by code.",
     "fitd_warnings_total": "Warnings on results, by code.",
+    "fitd_refits_total": "Refits of live jobs. The other counters of fits leave them out.",
     "fitd_iterations_total": "Steps that the solver tried.",
     "fitd_evaluations_total": "Calls of a model.",
     "fitd_jacobians_total": "Jacobians, by kind.",

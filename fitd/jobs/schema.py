@@ -70,10 +70,19 @@ jobs = Table(
     Column("error_message", Text),
     Column("error_field", Text),
     _required("result_size", BigInteger),
+    Column("feed", Text),  # "live" or "stream"; this and the rest are for jobs that take data while they run
+    Column("parts", Integer),  # the chunks that a stream has
+    Column("idle_seconds", Double),
+    Column("idle_end", Double),  # set only while the job is open
+    Column("point_layout", Text),  # JSON; `fitd.values.points` says how it describes `points.data`
+    Column("points", BigInteger),
+    Column("points_fitted", BigInteger),
+    Column("waiting", Text),
     Index("jobs_by_id", "id", unique=True),
     Index("jobs_by_request_id", "owner", "request_id", unique=True),
     Index("jobs_by_state", "owner", "state", "seq"),
     Index("jobs_by_finish_time", "finish_time", **_where_set("finish_time")),
+    Index("jobs_by_idle_end", "idle_end", **_where_set("idle_end")),
     sqlite_autoincrement=True,
 )
 
@@ -112,13 +121,38 @@ results = Table(
     _required("data", LargeBinary),
 )
 
+# One row for each append to a live fit.
+points = Table(
+    "points",
+    metadata,
+    _job(primary_key=True),
+    Column("first_point", BigInteger, primary_key=True),
+    Column("append_id", Text),
+    _required("data", LargeBinary),
+    Index("points_by_append_id", "job_seq", "append_id", unique=True),
+)
+
+# A live fit's newest result; or in a streamed chain, what the chunk that is yet to come starts from.
+latest = Table("latest", metadata, _job(primary_key=True), _required("data", LargeBinary))
+
+# Filled by the trigger `job_ended`.
+endings = Table(
+    "endings",
+    metadata,
+    Column("position", _Serial, primary_key=True),
+    _job(primary_key=False),
+    _required("owner", Text),
+    Index("endings_by_job", "job_seq"),
+    sqlite_autoincrement=True,  # a cursor must never come to mean another job
+)
+
 # Only unfinished work is here, so claiming does not slow as jobs pile up.
 tasks = Table(
     "tasks",
     metadata,
     Column("id", _Serial, primary_key=True),
     _job(primary_key=False),
-    _required("part", Integer),  # of `payloads`
+    _required("part", Integer),  # of `payloads`, or -1 for a refit
     _required("is_chunk", Boolean),
     _required("first_fit", BigInteger),
     _required("fits", BigInteger),

@@ -33,9 +33,12 @@ class Settings:
     retention_days: float = _setting(
         0.0, "server", "Delete a job this long after it has ended. 0: keep it until it is deleted.", least=0, most=1e6
     )
+    idle_seconds: float = _setting(
+        3600.0, "server", "An open job fails after so long without data, unless it asks for another time.", least=0.1
+    )
     max_queued: int = _setting(1_000_000, "server", "Tasks that may wait; past it, submissions are told to retry.")
     max_message_bytes: int = _setting(512 << 20, "server", "Bytes in one request.", least=1024, most=900 << 20)
-    max_watches: int = _setting(1000, "server", "Calls of Fit and WatchJob that may wait at once.", least=1)
+    max_watches: int = _setting(1000, "server", "Calls that may wait for a job at once.", least=1)
     max_transfers: int = _setting(200, "server", "Uploads of batches and downloads that may be open at once.", least=1)
     workers: int = _setting(0, "worker", "Worker processes; 0 starts one for each core.", least=0, most=1024)
     max_run_seconds: float = _setting(

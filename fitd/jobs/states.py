@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import os
 import time
 from collections.abc import Sequence
 from enum import StrEnum
 from typing import Any, NamedTuple
+
+from fitd.values.points import Column, Layout
 
 
 class State(StrEnum):
@@ -22,6 +25,8 @@ class State(StrEnum):
 
 UNFINISHED = (State.QUEUED, State.RUNNING)
 HIDDEN = "hidden"  # the stored state of a batch that is still arriving, or is being removed
+LIVE, STREAM = "live", "stream"  # the feeds of jobs that take data while they run
+REFIT = -1  # the part of a task that fits a live job's points so far
 
 
 def new_id() -> str:
@@ -38,9 +43,18 @@ class Failure(NamedTuple):
 
 
 MISSED_DEADLINE = Failure("DEADLINE_EXCEEDED", "the deadline passed before a worker took the job up", "deadline")
-LATE_BATCH = Failure("DEADLINE_EXCEEDED", "the deadline passed before the batch was fitted", "deadline")
+LATE_BATCH = Failure(
+    "DEADLINE_EXCEEDED", "the deadline passed before the batch was fitted; its partial results can be read", "deadline"
+)
+LATE_FEED = Failure("DEADLINE_EXCEEDED", "the deadline passed while the job was still open", "deadline")
 _NEW_JOB = {"kind": "fit", "state": State.QUEUED.value, "fits_total": 1}
 _NEW_JOB |= dict.fromkeys(("attempts", "resumes", "fits_done", "fits_converged", "result_size"), 0)
+_NEW_JOB |= dict.fromkeys(("parts", "points", "points_fitted"))
+_NEW_FEED: dict[str | None, dict[str, Any]] = {
+    None: {},
+    LIVE: {"state": State.RUNNING.value, "points": 0, "points_fitted": 0},
+    STREAM: {"state": State.RUNNING.value, "kind": "batch", "fits_total": 0, "parts": 0},
+}
 
 
 class Submission(NamedTuple):
@@ -56,10 +70,12 @@ class Submission(NamedTuple):
     priority: int
     labels: dict[str, str]
     deadline: float | None
+    feed: str | None = None
+    idle_seconds: float | None = None
 
     def row(self, id: str) -> dict[str, Any]:
         """For the table `jobs`."""
-        row = self._asdict() | _NEW_JOB
+        row = self._asdict() | _NEW_JOB | _NEW_FEED[self.feed]
         del row["spec"]
         return row | {"id": id, "model_versions": json.dumps(self.model_versions), "labels": json.dumps(self.labels)}
 
@@ -98,6 +114,14 @@ class Job(NamedTuple):
     error_message: str | None
     error_field: str | None
     result_size: int
+    feed: str | None
+    parts: int  # this and the rest are None where the feed has no use for them
+    idle_seconds: float
+    idle_end: float | None
+    point_layout: str | None
+    points: int
+    points_fitted: int
+    waiting: str | None
 
     @classmethod
     def of(cls, row: Sequence[Any]) -> Job:
@@ -112,6 +136,19 @@ class Job(NamedTuple):
     @property
     def done(self) -> bool:
         return self.state not in UNFINISHED
+
+    @property
+    def is_open(self) -> bool:
+        return self.idle_end is not None
+
+    @property
+    def layout(self) -> Layout:
+        return _layout(self.point_layout or "[]")
+
+
+@functools.lru_cache(256)
+def _layout(text: str) -> Layout:
+    return tuple(Column(*column) for column in json.loads(text))
 
 
 _AS_JSON = Job._fields.index("model_versions"), Job._fields.index("labels")
@@ -130,10 +167,14 @@ class Claim(NamedTuple):
     lease: Lease
     job: Job
     seconds_left: float  # to the job's deadline; infinite without one
-    part: int  # 0 for a single fit
+    part: int  # 0 for a single fit, or REFIT
     first_fit: int
     spec: bytes | None  # the job's, if it is small
 
     @property
     def is_chunk(self) -> bool:
         return self.part > 0
+
+    @property
+    def is_refit(self) -> bool:
+        return self.part == REFIT

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import bisect
+import functools
 import re
-import threading
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, Select, bindparam, case, delete, exists, insert, select, update
+from sqlalchemy import Connection, Double, Select, bindparam, case, delete, exists, func, insert, select, update
 
 from fitd.jobs import schema
+from fitd.jobs.commits import SharedCommits
 from fitd.jobs.counters import Counters, Tally
-from fitd.jobs.database import NOW, PATIENCE_SECONDS, Database
+from fitd.jobs.database import NOW, Database
 from fitd.jobs.prepared import Prepared
-from fitd.jobs.schema import hidden, jobs, payloads, results, tasks
-from fitd.jobs.states import HIDDEN, UNFINISHED, Job, State, Submission, new_id
-from fitd.wire.errors import JobNotFound, RequestIdReused, ServiceUnavailable
+from fitd.jobs.schema import hidden, jobs, latest, payloads, results, tasks
+from fitd.jobs.states import HIDDEN, LIVE, Job, State, Submission, new_id
+from fitd.jobs.transitions import END_JOB, queue_fit
+from fitd.wire.errors import JobNotFound, RequestIdReused
 
 _JOB_ID = re.compile("[0-9a-f]{32}")
 _GET = Prepared(select(jobs).where(jobs.c.id == bindparam("id")))
@@ -35,26 +37,19 @@ _GET_RESULTS = Prepared(
     .order_by(results.c.first_fit.desc())
     .limit(1)
 )
-_ADD_PAYLOAD = Prepared(insert(payloads).values(part=0, first_fit=0, fits=1))
-_ADD_LABELS = Prepared(insert(schema.labels))
-_ADD_TASK = Prepared(
-    insert(tasks)
-    .inline()
-    .values(part=0, is_chunk=False, first_fit=0, fits=1, attempt=0, failures=0)
-    .values(state=State.QUEUED.value, queue_time=NOW)
+_NEXT_RESULTS = select(func.min(results.c.first_fit)).where(
+    results.c.job_seq == bindparam("job"), results.c.first_fit > bindparam("fit")
 )
-_GROUP_BYTES = 1 << 20
+_GET_WITH_LATEST = Prepared(
+    select(jobs, latest.c.data)
+    .outerjoin(latest, (latest.c.job_seq == jobs.c.seq) & (jobs.c.feed == LIVE))
+    .where(jobs.c.id == bindparam("id"))
+)
+_OF_JOB = payloads.c.job_seq == bindparam("job")
+_PAYLOAD = Prepared(select(payloads.c.fits, payloads.c.data).where(_OF_JOB, payloads.c.part == bindparam("part")))
+_ADD_PAYLOAD = Prepared(insert(payloads).values(part=0, first_fit=0))
+_ADD_LABELS = Prepared(insert(schema.labels))
 _EXPIRE_AT_ONCE = 50
-
-
-@dataclass(eq=False)
-class _Arrival:
-    """A submission that waits for its commit."""
-
-    submission: Submission
-    id: str
-    is_written: bool = False
-    job: Job | None = None  # None once written: another job has the request id
 
 
 class Store:
@@ -63,11 +58,10 @@ class Store:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._counters = Counters(database)
-        self._arrivals: list[_Arrival] = []
-        self._committing = threading.Lock()
+        self.commits = SharedCommits(database)
         self._add_job = Prepared(
             database.upsert(jobs)
-            .values(create_time=NOW)
+            .values(create_time=NOW, idle_end=NOW + bindparam("idle", type_=Double))
             .on_conflict_do_nothing(index_elements=["owner", "request_id"])
             .returning(jobs)
         )
@@ -75,10 +69,10 @@ class Store:
     def submit(self, submission: Submission, id: str = "") -> Job:
         """Store a job and queue it, or return the one that has its request id."""
         while True:
-            arrival = _Arrival(submission, id or new_id())
-            self._commit(arrival)
+            add = functools.partial(self._add, submission=submission, id=id or new_id())
+            added = self.commits.run(add, len(submission.spec))
             # Unless it was deleted in between, another job has the request id.
-            if job := arrival.job or self.repeated(submission.owner, submission.request_id, submission.digest):
+            if job := added or self.repeated(submission.owner, submission.request_id, submission.digest):
                 return job
 
     def requested(self, owner: str, request_id: str | None) -> Job | None:
@@ -103,25 +97,43 @@ class Store:
         with self._database.read() as connection:
             return _find(connection, _GET_WITH_RESULT, owner, id, most=most)
 
-    def payloads(self, owner: str, id: str) -> Iterator[bytes]:
-        """A job's spec, and then a batch's chunks."""
-        job, part, done = self.get(owner, id), 0, 0
-        query = select(payloads.c.fits, payloads.c.data).where(payloads.c.job_seq == job.seq)
-        while done < job.fits_total:
-            with self._database.read() as connection:
-                row = connection.execute(query.where(payloads.c.part == part)).first()
-            if row is None:
-                raise _not_found(id)
-            yield row.data
-            part, done = part + 1, done + row.fits
+    def get_with_latest(self, owner: str, id: str) -> tuple[Job, bytes | None]:
+        """A job, and if it is live, the fit of its first `points_fitted` points."""
+        with self._database.read() as connection:
+            return _find(connection, _GET_WITH_LATEST, owner, id)
 
-    def results_at(self, job: Job, fit: int) -> bytes:
-        """The results of the chunk that has a fit."""
+    def payloads(self, job: Job) -> Iterator[bytes]:
+        """A job's spec, and then a batch's chunks."""
+        part = done = 0
+        while not part or done < job.fits_total:
+            fits, data = self._payload(job, part)
+            yield data
+            part, done = part + 1, done + fits
+
+    def payload(self, job: Job, part: int) -> bytes:
+        return self._payload(job, part)[1]
+
+    def chunk_at(self, job: Job, fit: int) -> tuple[int, bytes]:
+        """The first fit and the rows of the stream's chunk that has a fit. No index holds fits, so it bisects."""
+        first = select(payloads.c.first_fit).where(_OF_JOB, payloads.c.part == bindparam("part"))
+        with self._database.read() as connection:
+
+            def first_fit(part: int) -> int:
+                return connection.scalar(first, {"job": job.seq, "part": part}) or 0
+
+            begins = first_fit(part := bisect.bisect_right(range(1, job.parts + 1), fit, key=first_fit))
+        return begins, self.payload(job, part)
+
+    def results_at(self, job: Job, fit: int) -> bytes | None:
+        """The results of the chunk that has a fit, if it has been fitted."""
         with self._database.read() as connection:
             row = _GET_RESULTS.first(connection, job=job.seq, fit=fit)
-        if row is None or row[0] <= fit:
-            raise _not_found(job.id)
-        return row[1]
+        return None if row is None or row[0] <= fit else row[1]
+
+    def next_results(self, job: Job, fit: int) -> int | None:
+        """The first fit of the next chunk that has been fitted."""
+        with self._database.read() as connection:
+            return connection.scalar(_NEXT_RESULTS, {"job": job.seq, "fit": fit})
 
     def page(
         self,
@@ -160,36 +172,20 @@ class Store:
                 _remove(connection, connection.scalars(free).all())
         return bool(found)
 
-    def _commit(self, arrival: _Arrival) -> None:
-        """Submissions that arrive during a commit share the next. If that fails, the next in turn tries again."""
-        if len(arrival.submission.spec) > _GROUP_BYTES:
-            self._write(arrival, shared=False)
-            return
-        self._arrivals.append(arrival)
-        has_turn = self._committing.acquire(timeout=PATIENCE_SECONDS)
-        try:
-            if not arrival.is_written:
-                if not has_turn:
-                    raise ServiceUnavailable("the database is unavailable: it is slow to commit", retry_delay=1.0)
-                self._write(arrival, shared=True)
-        finally:
-            self._arrivals.remove(arrival)
-            if has_turn:
-                self._committing.release()
+    def _payload(self, job: Job, part: int) -> tuple[int, bytes]:
+        with self._database.read() as connection:
+            if (row := _PAYLOAD.first(connection, job=job.seq, part=part)) is None:
+                raise not_found(job.id)
+        return row
 
-    def _write(self, own: _Arrival, shared: bool) -> None:
-        with self._database.write() as connection:
-            group = [arrival for arrival in self._arrivals.copy() if not arrival.is_written] if shared else [own]
-            added = [self._add(connection, arrival) for arrival in group]
-        for arrival, job in zip(group, added, strict=True):
-            arrival.job, arrival.is_written = job, True
-
-    def _add(self, connection: Connection, arrival: _Arrival) -> Job | None:
-        if not (row := self._add_job.first(connection, **arrival.submission.row(arrival.id))):
+    def _add(self, connection: Connection, submission: Submission, id: str) -> Job | None:
+        """None if another job has the request id."""
+        if not (row := self._add_job.first(connection, idle=submission.idle_seconds, **submission.row(id))):
             return None
         job = Job.of(row)
-        _ADD_PAYLOAD.run(connection, job_seq=job.seq, data=arrival.submission.spec)
-        _ADD_TASK.run(connection, job_seq=job.seq, priority=job.priority, deadline=job.deadline)
+        _ADD_PAYLOAD.run(connection, job_seq=job.seq, fits=job.fits_total, data=submission.spec)
+        if not job.feed:
+            queue_fit(connection, job)
         _ADD_LABELS.run_many(connection, job.label_rows())
         return job
 
@@ -198,20 +194,19 @@ def _find(connection: Connection, query: Prepared, owner: str, id: str, **values
     """A job, and the last column of its row."""
     row = query.first(connection, id=id, **values) if _JOB_ID.fullmatch(id) else None
     if row is None or (job := Job.of(row[: len(Job._fields)])).owner != owner or job.state == HIDDEN:
-        raise _not_found(id)
+        raise not_found(id)
     return job, row[-1]
 
 
-def _not_found(id: str) -> JobNotFound:
+def not_found(id: str) -> JobNotFound:
     return JobNotFound(f"there is no job {id[:80]!r}; it may have been deleted")
 
 
 def _cancel(connection: Connection, tally: Tally, seq: int) -> None:
     """Without its task, a worker's next write fails, and it lets go."""
     connection.execute(delete(tasks).where(tasks.c.job_seq == seq))
-    end = update(jobs).where(jobs.c.seq == seq, jobs.c.state.in_(UNFINISHED))
-    end = end.values(state=State.CANCELLED, finish_time=NOW, progress=None)
-    for label in connection.scalars(end.returning(jobs.c.model_label)).all():
+    end = END_JOB.values(state=State.CANCELLED).returning(jobs.c.model_label)
+    for label in connection.scalars(end, {"job": seq}).all():
         tally.add("fitd_jobs_total", model=label, outcome=State.CANCELLED)
 
 

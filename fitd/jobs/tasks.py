@@ -7,16 +7,18 @@ from __future__ import annotations
 
 import math
 import os
+import time
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, case, delete, func, insert, literal, select, true, update
+from sqlalchemy import Connection, bindparam, case, delete, exists, func, insert, select, update
 
 from fitd.jobs.counters import Counters, Tally
 from fitd.jobs.database import NOW, Database
 from fitd.jobs.prepared import Prepared
-from fitd.jobs.schema import checkpoints, jobs, payloads, results, tasks, workers
-from fitd.jobs.states import LATE_BATCH, MISSED_DEADLINE, Claim, Failure, Job, Lease, State
+from fitd.jobs.schema import checkpoints, jobs, latest, payloads, results, tasks, workers
+from fitd.jobs.states import LATE_BATCH, LATE_FEED, MISSED_DEADLINE, REFIT, Claim, Failure, Job, Lease, State
+from fitd.jobs.transitions import COUNTED, SET_JOB, fail, queue_chunks, queue_fit, succeed
 from fitd.wire.errors import clipped
 
 LEASE_SECONDS = 10.0
@@ -28,8 +30,6 @@ _SMALL_BYTES = 1 << 16  # a larger payload is read after the claim, without the 
 
 _QUEUED, _RUNNING = tasks.c.state == State.QUEUED.value, tasks.c.state == State.RUNNING.value
 _HELD = (tasks.c.id == bindparam("task")) & (tasks.c.attempt == bindparam("held")) & _RUNNING
-_SET_JOB = update(jobs).where(jobs.c.seq == bindparam("job"), jobs.c.finish_time.is_(None))
-_END_JOB = _SET_JOB.values(finish_time=NOW, progress=None)
 _NEXT = (
     select(tasks.c.id)
     .where(_QUEUED)
@@ -47,7 +47,7 @@ _TAKE = Prepared(
 _OF_JOB = payloads.c.job_seq == bindparam("job")
 _SMALL_SPEC = select(payloads.c.data).where(_OF_JOB, payloads.c.part == 0, func.length(payloads.c.data) < _SMALL_BYTES)
 _START = Prepared(
-    _SET_JOB.values(
+    SET_JOB.values(
         state=State.RUNNING.value,
         start_time=func.coalesce(jobs.c.start_time, NOW),
         attempts=case((jobs.c.attempts > bindparam("attempt"), jobs.c.attempts), else_=bindparam("attempt")),
@@ -65,21 +65,9 @@ _RENEW = update(tasks).where(_HELD).values(lease_end=NOW + bindparam("seconds"))
 _RENEW_WITH_CHECKPOINT = _RENEW.values(checkpoint_time=NOW, failures=0)
 _REMOVE = Prepared(delete(tasks).where(_HELD).returning(tasks.c.job_seq))
 _ADD_RESULT = Prepared(insert(results))
-_COUNT_FITS = _SET_JOB.values(
-    fits_done=jobs.c.fits_done + bindparam("fits"),
-    fits_converged=jobs.c.fits_converged + bindparam("converged"),
-    result_size=jobs.c.result_size + bindparam("size"),
-)
-_COUNT_CHUNK = Prepared(_COUNT_FITS.returning(jobs.c.fits_done))
-_SUCCEED = Prepared(_COUNT_FITS.values(state=State.SUCCEEDED.value, finish_time=NOW, progress=None))
-_CHUNK_TASK: dict[str, Any] = {name: payloads.c[name] for name in ("job_seq", "part", "first_fit", "fits")}
-_CHUNK_TASK |= {name: bindparam(f"its_{name}", type_=tasks.c[name].type) for name in ("priority", "deadline")}
-_CHUNK_TASK |= {"is_chunk": true(), "state": literal(State.QUEUED.value), "queue_time": NOW}
-_CHUNK_TASK |= {"attempt": literal(0), "failures": literal(0)}
-_CHUNKS = select(*_CHUNK_TASK.values()).where(_OF_JOB, payloads.c.part.between(bindparam("first"), bindparam("last")))
-_QUEUE_CHUNKS = Prepared(
-    insert(tasks).from_select(list(_CHUNK_TASK), _CHUNKS.order_by(payloads.c.part)).returning(tasks.c.id)
-)
+_COUNT_CHUNK = Prepared(SET_JOB.values(COUNTED).returning(jobs.c.fits_done, jobs.c.fits_total, jobs.c.idle_end))
+_NOTE_REFIT = Prepared(SET_JOB.returning(jobs.c.points, jobs.c.idle_end))
+_DROP_LATEST = Prepared(delete(latest).where(latest.c.job_seq == bindparam("job")))
 
 
 class Success(NamedTuple):
@@ -92,7 +80,15 @@ class Success(NamedTuple):
     carried: bytes | None = None  # in a chain, what the next chunk gets in place of a checkpoint
 
 
-Ending = tuple[Claim, Success | Failure]
+class Refit(NamedTuple):
+    """What a live job's points so far give: a serialized FitResult, or the reason for none."""
+
+    result: bytes | None
+    waiting: str = ""
+
+
+Outcome = Success | Refit | Failure
+Ending = tuple[Claim, Outcome]
 
 
 class Backlog(NamedTuple):
@@ -111,6 +107,8 @@ class Tasks:
         self._worker = worker or os.urandom(8).hex()
         self._lease_seconds = lease_seconds
         self._save = _replacing(database.upsert(checkpoints), "task_id", "data")
+        self._keep_latest = Prepared(_replacing(database.upsert(latest), "job_seq", "data"))
+        self._began = time.monotonic()
         beat = database.upsert(workers).values(lease_end=NOW + lease_seconds)
         self._beat = _replacing(beat, "id", "processes", "lease_end")
 
@@ -145,7 +143,7 @@ class Tasks:
             if checkpoint is not None:
                 connection.execute(self._save, {"task_id": claim.lease.task_id, "data": checkpoint})
                 tally.add("fitd_checkpoints_total")
-            connection.execute(_SET_JOB, {"job": claim.job.seq, "progress": progress})
+            connection.execute(SET_JOB, {"job": claim.job.seq, "progress": progress})
             return True
 
     def finish(self, ended: Sequence[Ending], is_quick: Callable[[Claim], bool] | None = None) -> list[Claim]:
@@ -153,12 +151,18 @@ class Tasks:
 
         With `is_quick`, also claim the next task, and another after each that is quick. That spares their commits.
         """
-        with self._counters.write() as (connection, tally):
+        # A refit that a power cut undoes is simply due again.
+        with self._counters.write(durable=not all(isinstance(outcome, Refit) for _, outcome in ended)) as (
+            connection,
+            tally,
+        ):
             for claim, outcome in ended:
                 if not _REMOVE.first(connection, **_held(claim.lease)):
                     continue
                 if isinstance(outcome, Failure):
-                    _fail(connection, tally, claim.job.seq, outcome)
+                    fail(connection, tally, claim.job.seq, outcome)
+                elif isinstance(outcome, Refit):
+                    self._note_refit(connection, tally, claim.job, outcome)
                 else:
                     self._succeed(connection, tally, claim, outcome)
             if is_quick is None:
@@ -177,7 +181,7 @@ class Tasks:
         """Fail a job on behalf of a worker that was killed for it."""
         with self._counters.write() as (connection, tally):
             task = _REMOVE.first(connection, **_held(lease))
-            return _fail(connection, tally, task[0], failure) if task else None
+            return fail(connection, tally, task[0], failure) if task else None
 
     def renew(self, leases: Collection[Lease], processes: int) -> list[Lease]:
         """Extend leases, and say how many of this worker's processes are ready. Returns the leases that are lost."""
@@ -187,14 +191,15 @@ class Tasks:
             return [lease for lease in sorted(leases) if not connection.execute(_RENEW, _held(lease) | term).rowcount]
 
     def sweep(self) -> list[Job]:
-        """Take back tasks whose lease ran out, and fail those that missed their deadline. Returns their jobs."""
+        """Take back tasks whose lease ran out, and fail jobs that are late or abandoned. Returns their jobs."""
         some = select(tasks).limit(500).with_for_update(skip_locked=True)
         with self._counters.write() as (connection, tally):
             silent = connection.execute(some.where(_RUNNING, tasks.c.lease_end < NOW)).all() if self._settled() else []
             changed = [_requeue(connection, tally, task, "its worker stopped answering") for task in silent]
             late = connection.execute(some.where(tasks.c.deadline < NOW)).all()
             for seq, is_chunk in sorted({(task.job_seq, task.is_chunk) for task in late}):
-                changed.append(_fail(connection, tally, seq, LATE_BATCH if is_chunk else MISSED_DEADLINE))
+                changed.append(fail(connection, tally, seq, LATE_BATCH if is_chunk else MISSED_DEADLINE))
+            changed += self._end_forgotten(connection, tally)
             connection.execute(delete(workers).where(workers.c.lease_end < NOW))
         return [job for job in changed if job]
 
@@ -245,29 +250,59 @@ class Tasks:
         return None
 
     def _succeed(self, connection: Connection, tally: Tally, claim: Claim, success: Success) -> None:
-        job, is_last = claim.job, True
-        counts = {"fits": success.fits, "converged": int(success.converged), "size": len(success.result)}
+        job, counts = (
+            claim.job,
+            {"fits": success.fits, "converged": int(success.converged), "size": len(success.result)},
+        )
         if claim.is_chunk:
             if not (counted := _COUNT_CHUNK.first(connection, job=job.seq, **counts)):
                 return
-            is_last, counts = counted[0] == job.fits_total, dict.fromkeys(counts, 0)
-            following = claim.part + (WINDOW if success.carried is None else 1)
-            for task_id in queue_chunks(connection, job, following, following):
-                if success.carried:
-                    connection.execute(self._save, {"task_id": task_id, "data": success.carried})
-        if is_last:
-            if not _SUCCEED.run(connection, job=job.seq, **counts):
-                return
-            tally.add("fitd_jobs_total", model=job.model_label, outcome=State.SUCCEEDED)
-            tally.observe("fitd_waiting_seconds", (job.start_time or job.create_time) - job.create_time)
+            self._queue_following(connection, claim, success.carried)
+            done, total, idle_end = counted
+            if done == total and idle_end is None:
+                succeed(connection, tally, job)
+        elif not succeed(connection, tally, job, **counts):
+            return
         _ADD_RESULT.run(connection, job_seq=job.seq, first_fit=claim.first_fit, fits=success.fits, data=success.result)
         tally.include(success.tally)
 
+    def _queue_following(self, connection: Connection, claim: Claim, carried: bytes | None) -> None:
+        if claim.job.feed and carried is None:  # its chunks are queued as they arrive
+            return
+        following = claim.part + (WINDOW if carried is None else 1)
+        queued = queue_chunks(connection, claim.job, following, following)
+        if carried and queued:
+            connection.execute(self._save, {"task_id": queued[0], "data": carried})
+        elif carried and claim.job.feed:
+            self._keep_latest.run(connection, job_seq=claim.job.seq, data=carried)
 
-def queue_chunks(connection: Connection, job: Job, first: int, last: int) -> list[int]:
-    """Make tasks of those of the parts `first` to `last` that the batch has, and return their ids."""
-    its = {"its_priority": job.priority, "its_deadline": job.deadline}
-    return [id for (id,) in _QUEUE_CHUNKS.rows(connection, job=job.seq, first=first, last=last, **its)]
+    def _note_refit(self, connection: Connection, tally: Tally, job: Job, refit: Refit) -> None:
+        waiting = clipped(refit.waiting) or None
+        if not (now := _NOTE_REFIT.first(connection, job=job.seq, points_fitted=job.points, waiting=waiting)):
+            return
+        if refit.result is None:
+            _DROP_LATEST.run(connection, job=job.seq)
+        else:
+            self._keep_latest.run(connection, job_seq=job.seq, data=refit.result)
+        tally.add("fitd_refits_total")
+        points, idle_end = now
+        if points > job.points and idle_end is not None:
+            queue_fit(connection, job, REFIT)
+
+    def _end_forgotten(self, connection: Connection, tally: Tally) -> list[Job | None]:
+        """Nobody can append while the service is down, so only its time up counts. What was sent is fitted first."""
+        up = min(time.monotonic() - self._began, self._database.seconds_since_outage)
+        is_idle = (jobs.c.idle_end < NOW) & (jobs.c.idle_seconds < up) & ~exists().where(tasks.c.job_seq == jobs.c.seq)
+        is_late = jobs.c.deadline < NOW
+        due = select(jobs.c.seq, jobs.c.idle_seconds, is_late).where(jobs.c.idle_end > 0, is_idle | is_late)
+        return [
+            fail(connection, tally, seq, LATE_FEED if late else _abandoned(seconds))
+            for seq, seconds, late in connection.execute(due.limit(500).with_for_update(skip_locked=True)).all()
+        ]
+
+
+def _abandoned(seconds: float) -> Failure:
+    return Failure("ABANDONED", f"the job was left open, and got no data for idle_seconds = {seconds:g}")
 
 
 def _held(lease: Lease) -> dict[str, Any]:
@@ -278,18 +313,6 @@ def _replacing(upsert: Any, key: str, *columns: str) -> Any:
     return upsert.on_conflict_do_update(index_elements=[key], set_={name: upsert.excluded[name] for name in columns})
 
 
-def _fail(connection: Connection, tally: Tally, seq: int, failure: Failure) -> Job | None:
-    # Waiting for a task would deadlock with its worker, if that fails the job too.
-    free = select(tasks.c.id).where(tasks.c.job_seq == seq).with_for_update(skip_locked=True).correlate(None)
-    connection.execute(delete(tasks).where(tasks.c.id.in_(free)))
-    error = {f"error_{name}": clipped(value, 4000) for name, value in failure._asdict().items()}
-    row = connection.execute(_END_JOB.returning(jobs), {"job": seq, "state": State.FAILED.value, **error}).first()
-    if row is None:
-        return None
-    tally.add("fitd_jobs_total", model=row.model_label, outcome=State.FAILED)
-    return Job.of(row)
-
-
 def _requeue(connection: Connection, tally: Tally, task: Any, cause: str) -> Job | None:
     failures = task.failures + bool(cause)
     tally.add("fitd_lost_attempts_total", bool(cause))
@@ -298,9 +321,9 @@ def _requeue(connection: Connection, tally: Tally, task: Any, cause: str) -> Job
         message = (
             f"{what or 'the fit lost its'} worker {failures} times without making progress; the last time, {cause}"
         )
-        return _fail(connection, tally, task.job_seq, Failure("WORKER_DIED", message))
+        return fail(connection, tally, task.job_seq, Failure("WORKER_DIED", message))
     waiting = {"state": State.QUEUED.value, "queue_time": NOW, "worker": None, "lease_end": None, "failures": failures}
     connection.execute(update(tasks).where(tasks.c.id == task.id).values(waiting))
-    state = State.RUNNING if task.is_chunk else State.QUEUED
-    row = connection.execute(_SET_JOB.returning(jobs), {"job": task.job_seq, "state": state.value}).first()
+    state = State.RUNNING if task.part else State.QUEUED
+    row = connection.execute(SET_JOB.returning(jobs), {"job": task.job_seq, "state": state.value}).first()
     return Job.of(row) if row else None

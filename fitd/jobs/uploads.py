@@ -15,7 +15,8 @@ from fitd.jobs.database import NOW, Database
 from fitd.jobs.prepared import Prepared
 from fitd.jobs.schema import hidden, jobs, labels, payloads, results
 from fitd.jobs.states import HIDDEN, Chunk, Job, State, Submission, new_id
-from fitd.jobs.tasks import WINDOW, queue_chunks
+from fitd.jobs.tasks import WINDOW
+from fitd.jobs.transitions import queue_chunks
 from fitd.wire.errors import ServiceUnavailable
 
 UPLOAD_LEASE_SECONDS = 30.0

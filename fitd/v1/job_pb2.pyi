@@ -36,7 +36,7 @@ JOB_STATE_FAILED: JobState
 JOB_STATE_CANCELLED: JobState
 
 class Job(_message.Message):
-    __slots__ = ("id", "request_id", "kind", "state", "model", "model_versions", "priority", "labels", "deadline", "create_time", "start_time", "finish_time", "attempts", "resumes", "fits_total", "fits_done", "fits_converged", "progress", "error", "result_size", "owner")
+    __slots__ = ("id", "request_id", "kind", "state", "model", "model_versions", "priority", "labels", "deadline", "create_time", "start_time", "finish_time", "attempts", "resumes", "fits_total", "fits_done", "fits_converged", "progress", "error", "result_size", "owner", "open", "live")
     class ModelVersionsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -72,6 +72,8 @@ class Job(_message.Message):
     ERROR_FIELD_NUMBER: _ClassVar[int]
     RESULT_SIZE_FIELD_NUMBER: _ClassVar[int]
     OWNER_FIELD_NUMBER: _ClassVar[int]
+    OPEN_FIELD_NUMBER: _ClassVar[int]
+    LIVE_FIELD_NUMBER: _ClassVar[int]
     id: str
     request_id: str
     kind: JobKind
@@ -93,7 +95,19 @@ class Job(_message.Message):
     error: JobError
     result_size: int
     owner: str
-    def __init__(self, id: _Optional[str] = ..., request_id: _Optional[str] = ..., kind: _Optional[_Union[JobKind, str]] = ..., state: _Optional[_Union[JobState, str]] = ..., model: _Optional[str] = ..., model_versions: _Optional[_Mapping[str, int]] = ..., priority: _Optional[int] = ..., labels: _Optional[_Mapping[str, str]] = ..., deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., start_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., attempts: _Optional[int] = ..., resumes: _Optional[int] = ..., fits_total: _Optional[int] = ..., fits_done: _Optional[int] = ..., fits_converged: _Optional[int] = ..., progress: _Optional[_Union[Progress, _Mapping]] = ..., error: _Optional[_Union[JobError, _Mapping]] = ..., result_size: _Optional[int] = ..., owner: _Optional[str] = ...) -> None: ...
+    open: bool
+    live: Live
+    def __init__(self, id: _Optional[str] = ..., request_id: _Optional[str] = ..., kind: _Optional[_Union[JobKind, str]] = ..., state: _Optional[_Union[JobState, str]] = ..., model: _Optional[str] = ..., model_versions: _Optional[_Mapping[str, int]] = ..., priority: _Optional[int] = ..., labels: _Optional[_Mapping[str, str]] = ..., deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., start_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., attempts: _Optional[int] = ..., resumes: _Optional[int] = ..., fits_total: _Optional[int] = ..., fits_done: _Optional[int] = ..., fits_converged: _Optional[int] = ..., progress: _Optional[_Union[Progress, _Mapping]] = ..., error: _Optional[_Union[JobError, _Mapping]] = ..., result_size: _Optional[int] = ..., owner: _Optional[str] = ..., open: _Optional[bool] = ..., live: _Optional[_Union[Live, _Mapping]] = ...) -> None: ...
+
+class Live(_message.Message):
+    __slots__ = ("points", "points_fitted", "waiting")
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FITTED_FIELD_NUMBER: _ClassVar[int]
+    WAITING_FIELD_NUMBER: _ClassVar[int]
+    points: int
+    points_fitted: int
+    waiting: str
+    def __init__(self, points: _Optional[int] = ..., points_fitted: _Optional[int] = ..., waiting: _Optional[str] = ...) -> None: ...
 
 class Progress(_message.Message):
     __slots__ = ("latest", "names")

@@ -1,6 +1,7 @@
 from fitd.v1 import batch_pb2 as _batch_pb2
 from fitd.v1 import job_pb2 as _job_pb2
 from fitd.v1 import model_pb2 as _model_pb2
+from fitd.v1 import pipeline_pb2 as _pipeline_pb2
 from fitd.v1 import result_pb2 as _result_pb2
 from fitd.v1 import spec_pb2 as _spec_pb2
 from google.protobuf.internal import containers as _containers
@@ -68,36 +69,44 @@ class SubmitBatchResponse(_message.Message):
     def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ...) -> None: ...
 
 class GetJobRequest(_message.Message):
-    __slots__ = ("id", "omit_result")
+    __slots__ = ("id", "omit_result", "with_latest")
     ID_FIELD_NUMBER: _ClassVar[int]
     OMIT_RESULT_FIELD_NUMBER: _ClassVar[int]
+    WITH_LATEST_FIELD_NUMBER: _ClassVar[int]
     id: str
     omit_result: bool
-    def __init__(self, id: _Optional[str] = ..., omit_result: _Optional[bool] = ...) -> None: ...
+    with_latest: bool
+    def __init__(self, id: _Optional[str] = ..., omit_result: _Optional[bool] = ..., with_latest: _Optional[bool] = ...) -> None: ...
 
 class GetJobResponse(_message.Message):
-    __slots__ = ("job", "result")
+    __slots__ = ("job", "result", "latest")
     JOB_FIELD_NUMBER: _ClassVar[int]
     RESULT_FIELD_NUMBER: _ClassVar[int]
+    LATEST_FIELD_NUMBER: _ClassVar[int]
     job: _job_pb2.Job
     result: _result_pb2.FitResult
-    def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ..., result: _Optional[_Union[_result_pb2.FitResult, _Mapping]] = ...) -> None: ...
+    latest: _result_pb2.FitResult
+    def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ..., result: _Optional[_Union[_result_pb2.FitResult, _Mapping]] = ..., latest: _Optional[_Union[_result_pb2.FitResult, _Mapping]] = ...) -> None: ...
 
 class WatchJobRequest(_message.Message):
-    __slots__ = ("id", "omit_result")
+    __slots__ = ("id", "omit_result", "with_latest")
     ID_FIELD_NUMBER: _ClassVar[int]
     OMIT_RESULT_FIELD_NUMBER: _ClassVar[int]
+    WITH_LATEST_FIELD_NUMBER: _ClassVar[int]
     id: str
     omit_result: bool
-    def __init__(self, id: _Optional[str] = ..., omit_result: _Optional[bool] = ...) -> None: ...
+    with_latest: bool
+    def __init__(self, id: _Optional[str] = ..., omit_result: _Optional[bool] = ..., with_latest: _Optional[bool] = ...) -> None: ...
 
 class WatchJobResponse(_message.Message):
-    __slots__ = ("job", "result")
+    __slots__ = ("job", "result", "latest")
     JOB_FIELD_NUMBER: _ClassVar[int]
     RESULT_FIELD_NUMBER: _ClassVar[int]
+    LATEST_FIELD_NUMBER: _ClassVar[int]
     job: _job_pb2.Job
     result: _result_pb2.FitResult
-    def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ..., result: _Optional[_Union[_result_pb2.FitResult, _Mapping]] = ...) -> None: ...
+    latest: _result_pb2.FitResult
+    def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ..., result: _Optional[_Union[_result_pb2.FitResult, _Mapping]] = ..., latest: _Optional[_Union[_result_pb2.FitResult, _Mapping]] = ...) -> None: ...
 
 class ListJobsRequest(_message.Message):
     __slots__ = ("page_size", "page_token", "states", "labels", "request_id")
@@ -151,10 +160,12 @@ class DeleteJobResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class ReadResultRequest(_message.Message):
-    __slots__ = ("id",)
+    __slots__ = ("id", "latest")
     ID_FIELD_NUMBER: _ClassVar[int]
+    LATEST_FIELD_NUMBER: _ClassVar[int]
     id: str
-    def __init__(self, id: _Optional[str] = ...) -> None: ...
+    latest: bool
+    def __init__(self, id: _Optional[str] = ..., latest: _Optional[bool] = ...) -> None: ...
 
 class ReadResultResponse(_message.Message):
     __slots__ = ("data",)
@@ -163,14 +174,18 @@ class ReadResultResponse(_message.Message):
     def __init__(self, data: _Optional[bytes] = ...) -> None: ...
 
 class ReadBatchResultsRequest(_message.Message):
-    __slots__ = ("id", "first_fit", "fits")
+    __slots__ = ("id", "first_fit", "fits", "partial", "follow")
     ID_FIELD_NUMBER: _ClassVar[int]
     FIRST_FIT_FIELD_NUMBER: _ClassVar[int]
     FITS_FIELD_NUMBER: _ClassVar[int]
+    PARTIAL_FIELD_NUMBER: _ClassVar[int]
+    FOLLOW_FIELD_NUMBER: _ClassVar[int]
     id: str
     first_fit: int
     fits: int
-    def __init__(self, id: _Optional[str] = ..., first_fit: _Optional[int] = ..., fits: _Optional[int] = ...) -> None: ...
+    partial: bool
+    follow: bool
+    def __init__(self, id: _Optional[str] = ..., first_fit: _Optional[int] = ..., fits: _Optional[int] = ..., partial: _Optional[bool] = ..., follow: _Optional[bool] = ...) -> None: ...
 
 class ReadBatchResultsResponse(_message.Message):
     __slots__ = ("results",)

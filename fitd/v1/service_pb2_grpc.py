@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from fitd.v1 import pipeline_pb2 as fitd_dot_v1_dot_pipeline__pb2
 from fitd.v1 import service_pb2 as fitd_dot_v1_dot_service__pb2
 
 GRPC_GENERATED_VERSION = '1.86.0'
@@ -60,6 +61,31 @@ class FitServiceStub:
                 request_serializer=fitd_dot_v1_dot_service__pb2.SubmitBatchRequest.SerializeToString,
                 response_deserializer=fitd_dot_v1_dot_service__pb2.SubmitBatchResponse.FromString,
                 _registered_method=True)
+        self.OpenLive = channel.unary_unary(
+                '/fitd.v1.FitService/OpenLive',
+                request_serializer=fitd_dot_v1_dot_pipeline__pb2.OpenLiveRequest.SerializeToString,
+                response_deserializer=fitd_dot_v1_dot_pipeline__pb2.OpenLiveResponse.FromString,
+                _registered_method=True)
+        self.AppendPoints = channel.unary_unary(
+                '/fitd.v1.FitService/AppendPoints',
+                request_serializer=fitd_dot_v1_dot_pipeline__pb2.AppendPointsRequest.SerializeToString,
+                response_deserializer=fitd_dot_v1_dot_pipeline__pb2.AppendPointsResponse.FromString,
+                _registered_method=True)
+        self.OpenBatch = channel.unary_unary(
+                '/fitd.v1.FitService/OpenBatch',
+                request_serializer=fitd_dot_v1_dot_pipeline__pb2.OpenBatchRequest.SerializeToString,
+                response_deserializer=fitd_dot_v1_dot_pipeline__pb2.OpenBatchResponse.FromString,
+                _registered_method=True)
+        self.AppendRows = channel.unary_unary(
+                '/fitd.v1.FitService/AppendRows',
+                request_serializer=fitd_dot_v1_dot_pipeline__pb2.AppendRowsRequest.SerializeToString,
+                response_deserializer=fitd_dot_v1_dot_pipeline__pb2.AppendRowsResponse.FromString,
+                _registered_method=True)
+        self.FinishJob = channel.unary_unary(
+                '/fitd.v1.FitService/FinishJob',
+                request_serializer=fitd_dot_v1_dot_pipeline__pb2.FinishJobRequest.SerializeToString,
+                response_deserializer=fitd_dot_v1_dot_pipeline__pb2.FinishJobResponse.FromString,
+                _registered_method=True)
         self.GetJob = channel.unary_unary(
                 '/fitd.v1.FitService/GetJob',
                 request_serializer=fitd_dot_v1_dot_service__pb2.GetJobRequest.SerializeToString,
@@ -69,6 +95,11 @@ class FitServiceStub:
                 '/fitd.v1.FitService/WatchJob',
                 request_serializer=fitd_dot_v1_dot_service__pb2.WatchJobRequest.SerializeToString,
                 response_deserializer=fitd_dot_v1_dot_service__pb2.WatchJobResponse.FromString,
+                _registered_method=True)
+        self.WatchEndedJobs = channel.unary_stream(
+                '/fitd.v1.FitService/WatchEndedJobs',
+                request_serializer=fitd_dot_v1_dot_pipeline__pb2.WatchEndedJobsRequest.SerializeToString,
+                response_deserializer=fitd_dot_v1_dot_pipeline__pb2.WatchEndedJobsResponse.FromString,
                 _registered_method=True)
         self.ListJobs = channel.unary_unary(
                 '/fitd.v1.FitService/ListJobs',
@@ -159,6 +190,43 @@ class FitServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def OpenLive(self, request, context):
+        """Opens a fit that takes points as they are measured. It is fitted again as they come: watch it with
+        `with_latest`. FinishJob ends it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AppendPoints(self, request, context):
+        """Adds points to a live fit, and returns once they are stored.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def OpenBatch(self, request, context):
+        """Opens a batch that is fitted while its rows arrive. Read its results with `follow`. FinishJob ends it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AppendRows(self, request, context):
+        """Adds rows to an open batch, and returns once they are stored. While the workers are far behind, it waits.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def FinishJob(self, request, context):
+        """Says that an open job has all its data, and returns at once. A live fit is then fitted afresh, as Fit would
+        fit its points; a batch succeeds with its last row. A job that is not open any more stays as it is.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetJob(self, request, context):
         """Returns a job as it stands, with its result if it has one.
         """
@@ -169,6 +237,13 @@ class FitServiceServicer:
     def WatchJob(self, request, context):
         """Sends a job as it stands and again when it changes, and ends when the job has. Quick changes may be skipped.
         The call ends with OK even if the job failed or was cancelled: look at the last message's state.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def WatchEndedJobs(self, request, context):
+        """Sends each of the owner's jobs once, as it succeeds, fails or is cancelled. The call does not end by itself.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -203,7 +278,7 @@ class FitServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def ReadBatchResults(self, request, context):
-        """Sends the results of a batch that has succeeded, in the order of its fits.
+        """Sends the results of a batch, in the order of its fits.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -263,6 +338,31 @@ def add_FitServiceServicer_to_server(servicer, server):
                     request_deserializer=fitd_dot_v1_dot_service__pb2.SubmitBatchRequest.FromString,
                     response_serializer=fitd_dot_v1_dot_service__pb2.SubmitBatchResponse.SerializeToString,
             ),
+            'OpenLive': grpc.unary_unary_rpc_method_handler(
+                    servicer.OpenLive,
+                    request_deserializer=fitd_dot_v1_dot_pipeline__pb2.OpenLiveRequest.FromString,
+                    response_serializer=fitd_dot_v1_dot_pipeline__pb2.OpenLiveResponse.SerializeToString,
+            ),
+            'AppendPoints': grpc.unary_unary_rpc_method_handler(
+                    servicer.AppendPoints,
+                    request_deserializer=fitd_dot_v1_dot_pipeline__pb2.AppendPointsRequest.FromString,
+                    response_serializer=fitd_dot_v1_dot_pipeline__pb2.AppendPointsResponse.SerializeToString,
+            ),
+            'OpenBatch': grpc.unary_unary_rpc_method_handler(
+                    servicer.OpenBatch,
+                    request_deserializer=fitd_dot_v1_dot_pipeline__pb2.OpenBatchRequest.FromString,
+                    response_serializer=fitd_dot_v1_dot_pipeline__pb2.OpenBatchResponse.SerializeToString,
+            ),
+            'AppendRows': grpc.unary_unary_rpc_method_handler(
+                    servicer.AppendRows,
+                    request_deserializer=fitd_dot_v1_dot_pipeline__pb2.AppendRowsRequest.FromString,
+                    response_serializer=fitd_dot_v1_dot_pipeline__pb2.AppendRowsResponse.SerializeToString,
+            ),
+            'FinishJob': grpc.unary_unary_rpc_method_handler(
+                    servicer.FinishJob,
+                    request_deserializer=fitd_dot_v1_dot_pipeline__pb2.FinishJobRequest.FromString,
+                    response_serializer=fitd_dot_v1_dot_pipeline__pb2.FinishJobResponse.SerializeToString,
+            ),
             'GetJob': grpc.unary_unary_rpc_method_handler(
                     servicer.GetJob,
                     request_deserializer=fitd_dot_v1_dot_service__pb2.GetJobRequest.FromString,
@@ -272,6 +372,11 @@ def add_FitServiceServicer_to_server(servicer, server):
                     servicer.WatchJob,
                     request_deserializer=fitd_dot_v1_dot_service__pb2.WatchJobRequest.FromString,
                     response_serializer=fitd_dot_v1_dot_service__pb2.WatchJobResponse.SerializeToString,
+            ),
+            'WatchEndedJobs': grpc.unary_stream_rpc_method_handler(
+                    servicer.WatchEndedJobs,
+                    request_deserializer=fitd_dot_v1_dot_pipeline__pb2.WatchEndedJobsRequest.FromString,
+                    response_serializer=fitd_dot_v1_dot_pipeline__pb2.WatchEndedJobsResponse.SerializeToString,
             ),
             'ListJobs': grpc.unary_unary_rpc_method_handler(
                     servicer.ListJobs,
@@ -427,6 +532,141 @@ class FitService:
             _registered_method=True)
 
     @staticmethod
+    def OpenLive(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/fitd.v1.FitService/OpenLive',
+            fitd_dot_v1_dot_pipeline__pb2.OpenLiveRequest.SerializeToString,
+            fitd_dot_v1_dot_pipeline__pb2.OpenLiveResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AppendPoints(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/fitd.v1.FitService/AppendPoints',
+            fitd_dot_v1_dot_pipeline__pb2.AppendPointsRequest.SerializeToString,
+            fitd_dot_v1_dot_pipeline__pb2.AppendPointsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def OpenBatch(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/fitd.v1.FitService/OpenBatch',
+            fitd_dot_v1_dot_pipeline__pb2.OpenBatchRequest.SerializeToString,
+            fitd_dot_v1_dot_pipeline__pb2.OpenBatchResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AppendRows(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/fitd.v1.FitService/AppendRows',
+            fitd_dot_v1_dot_pipeline__pb2.AppendRowsRequest.SerializeToString,
+            fitd_dot_v1_dot_pipeline__pb2.AppendRowsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FinishJob(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/fitd.v1.FitService/FinishJob',
+            fitd_dot_v1_dot_pipeline__pb2.FinishJobRequest.SerializeToString,
+            fitd_dot_v1_dot_pipeline__pb2.FinishJobResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def GetJob(request,
             target,
             options=(),
@@ -470,6 +710,33 @@ class FitService:
             '/fitd.v1.FitService/WatchJob',
             fitd_dot_v1_dot_service__pb2.WatchJobRequest.SerializeToString,
             fitd_dot_v1_dot_service__pb2.WatchJobResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WatchEndedJobs(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/fitd.v1.FitService/WatchEndedJobs',
+            fitd_dot_v1_dot_pipeline__pb2.WatchEndedJobsRequest.SerializeToString,
+            fitd_dot_v1_dot_pipeline__pb2.WatchEndedJobsResponse.FromString,
             options,
             channel_credentials,
             insecure,

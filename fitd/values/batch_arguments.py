@@ -18,7 +18,7 @@ from fitd.values.request import OF_X, BatchRequest, BatchRows, DataSet
 _MOST_VARIABLES = 16
 
 
-def _raw(values: Any, field: str) -> np.ndarray:
+def raw(values: Any, field: str) -> np.ndarray:
     """A detector's numbers stay in their own type, which spares a copy of them all."""
     if isinstance(values, np.ndarray) and not isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "uifc":
         return np.asarray(values)
@@ -51,7 +51,7 @@ def _split(values: Any, fits: int, field: str, stand_in: float) -> tuple[Any, di
 
 def _split_sigma(sigma: Any, shape: tuple[int, ...]) -> tuple[Any, np.ndarray | None]:
     """A sigma that fits one row of y is shared."""
-    sigma = _raw(sigma, "sigma")
+    sigma = raw(sigma, "sigma")
     is_by_fit = sigma.size > 1 and sigma.shape in (shape[:1], (shape[0], 1)) and sigma.shape != shape[1:]
     if sigma.ndim < len(shape) and not is_by_fit:
         return sigma.reshape(-1) if sigma.shape == shape[1:] else sigma, None
@@ -97,13 +97,17 @@ def usable_cores() -> int:
     return cores
 
 
+def check_one_model(model: Any) -> None:
+    if isinstance(model, list | tuple | DataSet):
+        raise InvalidRequest("model: a batch has one model; it cannot be a global fit", "model")
+
+
 def batch_request(
     model: Any, x: Any, y: Any, *, chain: bool = False, covariance: bool = False, **keywords: Any
 ) -> tuple[BatchRequest, BatchRows]:
     """The request that `fitd.fit_batch` would solve."""
-    if isinstance(model, list | tuple | DataSet):
-        raise InvalidRequest("model: a batch has one model; it cannot be a global fit", "model")
-    y = _raw(y, "y")
+    check_one_model(model)
+    y = raw(y, "y")
     if y.ndim < 2 or y.size == 0:
         raise InvalidRequest(f"y must have a row of points for each fit, not the shape {y.shape}", "y")
     rows = BatchRows(y.reshape(len(y), -1))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntFlag
 from functools import cached_property
@@ -22,7 +23,7 @@ _MEANINGS = {
     Doubt.STOPPED_SHORT: "the fit stopped short of a minimum",
     Doubt.CHI2_IMPLAUSIBLE: "χ² is implausible for the data's errors",
     Doubt.RESIDUAL_STRUCTURE: "the residuals are not noise: the model misses something",
-    Doubt.NOT_FITTED: "the row could not be fitted; fit it alone for the cause",
+    Doubt.NOT_FITTED: "the row was not fitted: see its stop_reason, or fit it alone for the cause",
     Doubt.ROWS_OMITTED: "points with NaN were left out",
     Doubt.SEVERAL_MINIMA: "another minimum fits about as well",
     Doubt.OUT_OF_BOUNDS: "a tied parameter cannot be brought within its bounds",
@@ -169,6 +170,11 @@ class BatchRecord:
         excused = HARMLESS | np.where(self.note_bits & Note.SLIGHT_MISFIT.value, Doubt.RESIDUAL_STRUCTURE.value, 0)
         return self.converged & (self.warning_bits & ~excused == 0)  # type: ignore[no-any-return]
 
+    @property
+    def finished(self) -> np.ndarray:
+        """False for the rows that a batch which is running, was cancelled or failed had not reached."""
+        return self.stop_codes != Stop.UNFINISHED.value  # type: ignore[no-any-return]
+
     def warning_counts(self) -> dict[str, int]:
         """How many fits have each warning."""
         return _counts(Doubt, self.warning_bits)
@@ -216,6 +222,14 @@ def empty_record(
         derived_errors=np.empty((fits, k)),
         covariance=np.empty((fits, n, n)) if covariance else None,
     )
+
+
+def joined_records(parts: Sequence[BatchRecord]) -> BatchRecord:
+    """With arrays of its own, so that a small one keeps no large one alive."""
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in parts[0]._columns()
+    }
+    return dataclasses.replace(parts[0], **columns)
 
 
 def mark_unfitted(record: BatchRecord, rows: Any, stop: Stop) -> None:

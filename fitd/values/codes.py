@@ -23,6 +23,7 @@ class Stop(IntEnum):
     NOT_FINITE = 14  # the model or its derivatives, at the start
     INVALID_DATA = 15  # a batch's row that a single fit would refuse
     MODEL_ERROR = 16
+    UNFINISHED = 17  # a row that a batch has not reached
 
 
 class Doubt(IntFlag):

@@ -72,6 +72,7 @@ REASONS: dict[str, tuple[type[InvalidRequest] | type[ServiceError], grpc.StatusC
     "PERMISSION_DENIED": (AccessDenied, _Code.PERMISSION_DENIED),
     "JOB_NOT_FOUND": (JobNotFound, _Code.NOT_FOUND),
     "NO_RESULT": (ServiceError, _Code.FAILED_PRECONDITION),
+    "JOB_CLOSED": (ServiceError, _Code.FAILED_PRECONDITION),
     "QUEUE_FULL": (ServiceBusy, _Code.RESOURCE_EXHAUSTED),
     "TOO_MANY_WATCHES": (ServiceBusy, _Code.RESOURCE_EXHAUSTED),
     "TOO_MANY_TRANSFERS": (ServiceBusy, _Code.RESOURCE_EXHAUSTED),
@@ -82,6 +83,7 @@ REASONS: dict[str, tuple[type[InvalidRequest] | type[ServiceError], grpc.StatusC
     "WORKER_DIED": (JobFailed, _Code.ABORTED),
     "RUN_TIME_EXCEEDED": (JobFailed, _Code.ABORTED),
     "DEADLINE_EXCEEDED": (JobFailed, _Code.ABORTED),
+    "ABANDONED": (JobFailed, _Code.ABORTED),
     "INTERNAL": (ServiceError, _Code.INTERNAL),
 }
 _REASON_OF_REFUSAL = {kind: reason for reason, (kind, _) in REASONS.items() if issubclass(kind, InvalidRequest)}

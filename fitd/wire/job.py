@@ -41,6 +41,10 @@ class JobStatus:
     fits_converged: int
     progress: Iteration | None
     error: FitdError | None  # what asking for the result raises
+    open: bool = False  # a live fit or a streamed batch that takes more data
+    points: int | None = None  # that a live fit has stored; None for other jobs
+    points_fitted: int | None = None  # that its last refit had
+    waiting: str = ""  # why those give no fit
 
     @property
     def done(self) -> bool:
@@ -73,10 +77,13 @@ def get_status(job: Any) -> JobStatus:
         "fits_total",
         "fits_done",
         "fits_converged",
+        "open",
     )
     times = ("deadline", "create_time", "start_time", "finish_time")
     given: dict[str, Any] = {name: getattr(job, name) for name in plain}
     given |= {name: getattr(job, name).ToDatetime(UTC) if job.HasField(name) else None for name in times}
+    if job.HasField("live"):
+        given |= {name: getattr(job.live, name) for name in ("points", "points_fitted", "waiting")}
     return JobStatus(
         kind=_KIND_NAMES[job.kind],
         state=STATE_NAMES[job.state],

@@ -23,7 +23,7 @@ _CHOICES = ("estimator", "loss", "nan_policy")
 def put_spec(spec: spec_pb2.FitSpec, request: FitRequest) -> None:
     """Fill `spec` in place, which spares a copy of the data."""
     for data in request.data:
-        _put_data(spec.data.add(), data)
+        put_data(spec.data.add(), data)
     for name in _PER_PARAMETER:
         _put_values(getattr(spec, name), getattr(request, name))
     for name in _OPTIONAL + _CHOICES:
@@ -57,7 +57,7 @@ def get_spec(spec: spec_pb2.FitSpec) -> FitRequest:
     given |= {name: getattr(spec, name) for name in _OPTIONAL if spec.HasField(name)}
     given |= {name: getattr(spec, name) for name in _CHOICES if getattr(spec, name)}
     return FitRequest(
-        data=tuple(_get_data(data) for data in spec.data),
+        data=tuple(get_data(data) for data in spec.data),
         fixed=tuple(spec.fixed),
         tied=by_name(((item.name, item.formula) for item in spec.tied), "tied"),
         derived=by_name(((item.name, item.formula) for item in spec.derived), "derived"),
@@ -71,7 +71,7 @@ def get_spec(spec: spec_pb2.FitSpec) -> FitRequest:
     )
 
 
-def _put_data(message: spec_pb2.DataSet, data: DataSet) -> None:
+def put_data(message: spec_pb2.DataSet, data: DataSet) -> None:
     name = data.model if isinstance(data.model, str) else getattr(data.model, "fitd_name", None)
     if name is None:
         raise InvalidRequest(
@@ -96,7 +96,7 @@ def _put_data(message: spec_pb2.DataSet, data: DataSet) -> None:
         message.period = data.period
 
 
-def _get_data(message: Any) -> DataSet:
+def get_data(message: Any) -> DataSet:
     arrays: dict[str, Any] = {f: get_array(getattr(message, f), f) for f in _ARRAYS if message.HasField(f)}
     arrays |= {field: get_named_arrays(getattr(message, field), field) for field in OF_X}
     return DataSet(

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fitd.errors import InvalidRequest
-from fitd.fitting.plan import Plan, make_plan
+from fitd.fitting.plan import make_plan
 from fitd.jobs.catalogue import Catalogue
 from fitd.jobs.queue import Queue
 from fitd.jobs.states import Job, State, Submission
@@ -44,7 +44,7 @@ class Admission:
             if options.request_id and (earlier := self.store.repeated(owner, options.request_id, digest)):
                 return earlier
             raise
-        job = self.store.submit(submission_of(owner, spec, options, data, digest, plan), id)
+        job = self.store.submit(submission_of(owner, spec, options, data, digest, plan.label, plan.versions), id)
         if job.state == State.QUEUED:
             self.queue.wake()
         _log.debug("accepted", extra={"job_id": job.id})
@@ -52,7 +52,13 @@ class Admission:
 
 
 def submission_of(
-    owner: str, spec: spec_pb2.FitSpec, options: job_pb2.JobOptions, data: bytes, digest: bytes, plan: Plan
+    owner: str,
+    spec: spec_pb2.FitSpec,
+    options: job_pb2.JobOptions,
+    data: bytes,
+    digest: bytes,
+    label: str,
+    versions: Mapping[str, int],
 ) -> Submission:
     return Submission(
         owner=owner,
@@ -60,8 +66,8 @@ def submission_of(
         spec=data,
         digest=digest,
         model="; ".join(data_set.model[:200] for data_set in spec.data[:100])[:200].replace("\0", " "),
-        model_label=plan.label,
-        model_versions=dict(plan.versions),
+        model_label=label,
+        model_versions=dict(versions),
         priority=options.priority,
         labels=dict(options.labels),
         deadline=_deadline(options),
@@ -74,15 +80,15 @@ def check_options(options: job_pb2.JobOptions) -> None:
 
 
 def check_names(request_id: str, labels: Mapping[str, str]) -> None:
-    _check_text(request_id, 0, 200, "request_id", "request_id")
+    check_text(request_id, 0, 200, "request_id", "request_id")
     if len(labels) > _MAX_LABELS:
         raise InvalidRequest(f"labels has {len(labels)} pairs; the most is {_MAX_LABELS}", "labels")
     for key, value in labels.items():
-        _check_text(key, 1, 63, f"labels: the key {key[:70]!r}", "labels")
-        _check_text(value, 0, 255, f"labels: the value of {key!r}", "labels")
+        check_text(key, 1, 63, f"labels: the key {key[:70]!r}", "labels")
+        check_text(value, 0, 255, f"labels: the value of {key!r}", "labels")
 
 
-def _check_text(text: str, least: int, most: int, what: str, field: str) -> None:
+def check_text(text: str, least: int, most: int, what: str, field: str) -> None:
     if not least <= len(text) <= most:
         raise InvalidRequest(f"{what} has {len(text)} characters; it may have {least} to {most}", field)
     if "\0" in text:  # PostgreSQL cannot store it

@@ -1,4 +1,4 @@
-"""Receives a batch, and sends its results."""
+"""Receives a batch that is sent whole."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from fitd.errors import InvalidRequest
 from fitd.fitting.plan.batch import make_batch_plan
 from fitd.jobs.catalogue import Catalogue
 from fitd.jobs.queue import Queue
-from fitd.jobs.states import Job, State
+from fitd.jobs.states import Job
 from fitd.jobs.store import Store
 from fitd.jobs.uploads import Uploads
-from fitd.v1 import batch_pb2, service_pb2
+from fitd.v1 import service_pb2
 from fitd.values.limits import Limits
 from fitd.values.request import BatchRows
-from fitd.wire.batch import get_batch_spec, get_results, get_rows, results_message
-from fitd.wire.errors import ServiceError, ServiceUnavailable
+from fitd.wire.batch import get_batch_spec, get_rows
+from fitd.wire.errors import ServiceUnavailable
 from fitd_service.admission import check_options, submission_of
 from fitd_service.backpressure import Backpressure
 from fitd_service.chunks import Digest, chunk_size, cut
@@ -53,31 +53,6 @@ class Batches:
             return earlier
         raise ServiceUnavailable("the job that had this request_id was just deleted; send it again", retry_delay=0.1)
 
-    def results(self, owner: str, id: str, first: int, fits: int) -> Iterator[batch_pb2.BatchResults]:
-        job = self.store.get(owner, id)
-        if job.kind != "batch":
-            raise ServiceError(f"job {id} is a single fit; call ReadResult", "NO_RESULT")
-        if job.state != State.SUCCEEDED:
-            raise ServiceError(f"job {id} has no result; its state is {job.state}", "NO_RESULT")
-        if not 0 <= first <= job.fits_total:
-            raise InvalidRequest(f"first_fit is {first}, but the batch has {job.fits_total} fits", "first_fit")
-        if fits < 0:
-            raise InvalidRequest(f"fits is {fits}; it cannot be negative", "fits")
-        end = min(first + fits, job.fits_total) if fits else job.fits_total
-        request = None
-        while first < end:
-            message = batch_pb2.BatchResults.FromString(self.store.results_at(job, first))
-            if not message.estimator:  # 0.1.0 stored these two only with the request
-                request = (
-                    request or get_batch_spec(batch_pb2.BatchSpec.FromString(next(self.store.payloads(owner, id)))).fit
-                )
-                message.estimator, message.loss = request.estimator, request.loss
-            # One that was stored without `ok` gets it on the way.
-            if (begins := message.first_fit) < first or begins + message.fits > end or not message.ok:
-                message = results_message(get_results(message)[first - begins : end - begins], first)
-            first += message.fits
-            yield message
-
     def _stored(
         self, owner: str, header: service_pb2.BatchHeader, spec: bytes, parts: Iterator[BatchRows], digest: Digest
     ) -> Job | None:
@@ -91,7 +66,7 @@ class Batches:
                 plan.check(rows)
                 yield rows
 
-        submission = submission_of(owner, header.spec.fit, header.job_options, spec, b"", plan.template)
+        submission = submission_of(owner, header.spec.fit, header.job_options, spec, b"", plan.label, plan.versions)
         with self.uploads.begin(submission) as upload, ThreadPoolExecutor(1, "upload") as writer:
             written = writer.submit(lambda: None)
             for chunk in cut(checked(), most):  # one is written while the next arrives

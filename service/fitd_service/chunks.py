@@ -46,13 +46,13 @@ class Digest:
 
 def chunk_size(plan: BatchPlan, rows: BatchRows) -> int:
     """The fits that take 20 to 100 ms, or fewer if their rows or their results are large."""
-    return max(min(_CHUNK_CELLS // _cells(plan, rows), _CHUNK_BYTES // bytes_per_row(rows), _most_results(plan)), 1)
+    return max(min(_CHUNK_CELLS // _cells(plan, rows), _CHUNK_BYTES // bytes_per_row(rows), most_results(plan)), 1)
 
 
-def cut(parts: Iterable[BatchRows], most: int) -> Iterator[Chunk]:
+def cut(parts: Iterable[BatchRows], most: int, done: int = 0) -> Iterator[Chunk]:
     """The first chunks are smaller, so that a small batch too spreads over the workers."""
     held: list[BatchRows] = []
-    done = count = 0
+    count = 0
     for rows in parts:
         while len(rows):
             size = min(max(done // 4, most // 16, 1), most)
@@ -87,7 +87,7 @@ def _cells(plan: BatchPlan, rows: BatchRows) -> int:
     return cells * (1 + (request.options.search or 0))
 
 
-def _most_results(plan: BatchPlan) -> int:
+def most_results(plan: BatchPlan) -> int:
     """The fits whose results fill a response."""
     parameters = plan.template.parameters
     n, names = len(parameters.names), (*parameters.names, *parameters.fixed, *parameters.derived)

@@ -13,10 +13,12 @@ import fitd
 from fitd.errors import InvalidRequest
 from fitd.jobs.catalogue import Catalogue
 from fitd.jobs.counters import COUNTERS, Counters
+from fitd.jobs.endings import Endings
 from fitd.jobs.queue import Queue
-from fitd.jobs.states import State, new_id
+from fitd.jobs.states import LIVE, Job, State, new_id
 from fitd.jobs.store import Store
 from fitd.jobs.tasks import Tasks
+from fitd.v1 import pipeline_pb2 as piped
 from fitd.v1 import service_pb2 as pb
 from fitd.v1.service_pb2_grpc import FitServiceServicer
 from fitd.wire.errors import ServiceError, ServiceUnavailable
@@ -24,7 +26,10 @@ from fitd.wire.job import STATE_NAMES, error_of
 from fitd.wire.model import model_message
 from fitd_service.access import owner
 from fitd_service.admission import Admission, check_names
+from fitd_service.batch_results import BatchResults
 from fitd_service.batches import Batches
+from fitd_service.ended import ended_jobs
+from fitd_service.live import Live
 from fitd_service.messages import (
     MAX_BODY_BYTES,
     MAX_PAGE_SIZE,
@@ -34,7 +39,8 @@ from fitd_service.messages import (
     page_size,
     pieces,
 )
-from fitd_service.watching import Watchers
+from fitd_service.streams import Streams
+from fitd_service.watching import ANY_JOB, Watchers
 
 _ANY_SIZE = 2**31 - 1
 _NO_RESULT = -1
@@ -44,6 +50,10 @@ _NO_RESULT = -1
 class FitService(FitServiceServicer):
     admission: Admission
     batches: Batches
+    live: Live
+    streams: Streams
+    batch_results: BatchResults
+    endings: Endings
     store: Store
     tasks: Tasks
     counters: Counters
@@ -75,19 +85,41 @@ class FitService(FitServiceServicer):
     ) -> pb.SubmitBatchResponse:
         return pb.SubmitBatchResponse(job=job_message(self.batches.submit(owner.get(), requests)))
 
+    def OpenLive(self, request: piped.OpenLiveRequest, context: ServicerContext) -> piped.OpenLiveResponse:
+        return piped.OpenLiveResponse(job=job_message(self.live.open(owner.get(), request)))
+
+    def AppendPoints(self, request: piped.AppendPointsRequest, context: ServicerContext) -> piped.AppendPointsResponse:
+        return piped.AppendPointsResponse(first_point=self.live.append(owner.get(), request))
+
+    def OpenBatch(self, request: piped.OpenBatchRequest, context: ServicerContext) -> piped.OpenBatchResponse:
+        return piped.OpenBatchResponse(job=job_message(self.streams.open(owner.get(), request)))
+
+    def AppendRows(self, request: piped.AppendRowsRequest, context: ServicerContext) -> piped.AppendRowsResponse:
+        with closing(self.watchers.changes(request.id, context)) as changes:
+            self.streams.append(owner.get(), request, changes)
+        return piped.AppendRowsResponse()
+
+    def FinishJob(self, request: piped.FinishJobRequest, context: ServicerContext) -> piped.FinishJobResponse:
+        return piped.FinishJobResponse(job=job_message(self.live.finish(owner.get(), request.id)))
+
     def GetJob(self, request: pb.GetJobRequest, context: ServicerContext) -> pb.GetJobResponse:
-        most = _NO_RESULT if request.omit_result else MAX_BODY_BYTES
-        return job_response(pb.GetJobResponse, *self.store.get_with_result(owner.get(), request.id, most))
+        return job_response(pb.GetJobResponse, *self._standing(request))
 
     def WatchJob(self, request: pb.WatchJobRequest, context: ServicerContext) -> Iterator[pb.WatchJobResponse]:
-        most, last = _NO_RESULT if request.omit_result else MAX_BODY_BYTES, None
+        last = None
         for _ in self.watchers.changes(request.id, context):
-            job, result = self.store.get_with_result(owner.get(), request.id, most)
+            job, *results = self._standing(request)
             if job != last:
-                yield job_response(pb.WatchJobResponse, job, result)
+                yield job_response(pb.WatchJobResponse, job, *results)
             if job.done:
                 return
             last = job
+
+    def WatchEndedJobs(
+        self, request: piped.WatchEndedJobsRequest, context: ServicerContext
+    ) -> Iterator[piped.WatchEndedJobsResponse]:
+        with closing(self.watchers.changes(ANY_JOB, context)) as changes:
+            yield from ended_jobs(self.endings, owner.get(), request, changes)
 
     def ListJobs(self, request: pb.ListJobsRequest, context: ServicerContext) -> pb.ListJobsResponse:
         check_names(request.request_id, request.labels)
@@ -114,6 +146,8 @@ class FitService(FitServiceServicer):
 
     def ReadResult(self, request: pb.ReadResultRequest, context: ServicerContext) -> Iterator[pb.ReadResultResponse]:
         job, result = self.store.get_with_result(owner.get(), request.id, _ANY_SIZE)
+        if request.latest and result is None:
+            job, result = self.store.get_with_latest(owner.get(), request.id)
         if job.kind == "batch":
             raise ServiceError(f"job {job.id} is a batch; call ReadBatchResults", "NO_RESULT")
         if result is None:
@@ -124,11 +158,13 @@ class FitService(FitServiceServicer):
     def ReadBatchResults(
         self, request: pb.ReadBatchResultsRequest, context: ServicerContext
     ) -> Iterator[pb.ReadBatchResultsResponse]:
-        for results in self.batches.results(owner.get(), request.id, request.first_fit, request.fits):
-            yield pb.ReadBatchResultsResponse(results=results)
+        with closing(self.watchers.changes(request.id, context)) as changes:
+            for results in self.batch_results.read(owner.get(), request, changes):
+                yield pb.ReadBatchResultsResponse(results=results)
 
     def ReadSpec(self, request: pb.ReadSpecRequest, context: ServicerContext) -> Iterator[pb.ReadSpecResponse]:
-        for part, data in enumerate(self.store.payloads(owner.get(), request.id)):
+        job = self.store.get(owner.get(), request.id)
+        for part, data in enumerate([self.live.spec(job)] if job.feed == LIVE else self.store.payloads(job)):
             for piece in pieces(data):
                 yield pb.ReadSpecResponse(data=piece, part=part)
 
@@ -151,3 +187,12 @@ class FitService(FitServiceServicer):
             totals=[pb.Total(**total._asdict()) for total in self.counters.totals() if total.name in COUNTERS],
             **self.tasks.backlog()._asdict(),
         )
+
+    def _standing(self, request: pb.GetJobRequest | pb.WatchJobRequest) -> tuple[Job, bytes | None, bytes | None]:
+        """A job, with its result or its newest refit, as far as they are asked for."""
+        if request.with_latest:
+            job, latest = self.store.get_with_latest(owner.get(), request.id)
+            if job.state != State.SUCCEEDED:
+                return job, None, latest
+        most = _NO_RESULT if request.omit_result else MAX_BODY_BYTES
+        return *self.store.get_with_result(owner.get(), request.id, most), None

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from fitd.errors import InvalidRequest
-from fitd.jobs.states import Job
+from fitd.jobs.states import LIVE, Job
 from fitd.v1 import job_pb2
 from fitd.wire.job import KINDS, STATES
 from fitd.wire.result import get_result
@@ -27,6 +27,10 @@ def job_message(job: Job) -> job_pb2.Job:
     for name in _TIMES:
         if (seconds := getattr(job, name)) is not None:
             fields[name] = {"seconds": int(seconds), "nanos": min(round(seconds % 1 * 1e6), 999_999) * 1000}
+    if job.feed:
+        fields["open"] = job.is_open
+    if job.feed == LIVE:
+        fields["live"] = {"points": job.points, "points_fitted": job.points_fitted, "waiting": job.waiting}
     if job.error_reason:
         fields["error"] = {"reason": job.error_reason, "message": job.error_message, "field": job.error_field}
     message = job_pb2.Job(**fields)
@@ -35,8 +39,10 @@ def job_message(job: Job) -> job_pb2.Job:
     return message
 
 
-def job_response(kind: Any, job: Job, result: bytes | None) -> Any:
+def job_response(kind: Any, job: Job, result: bytes | None, latest: bytes | None = None) -> Any:
     response = kind(job=job_message(job))
+    if latest is not None and len(latest) <= MAX_BODY_BYTES:
+        response.latest.ParseFromString(latest)
     if result is not None:
         response.result.ParseFromString(result)
         if not response.result.HasField("ok"):  # it was stored without

@@ -36,8 +36,10 @@ class LongCalls(Interceptor):
     def __init__(self, max_watches: int, max_transfers: int) -> None:
         super().__init__()
         self.watches, transfers = Places("watches", max_watches), Places("transfers", max_transfers)
-        self._places = dict.fromkeys(("Fit", "WatchJob"), self.watches)
-        self._places |= dict.fromkeys(("SubmitBatch", "ReadResult", "ReadBatchResults", "ReadSpec"), transfers)
+        self._places = dict.fromkeys(("Fit", "WatchJob", "WatchEndedJobs", "AppendRows"), self.watches)
+        self._places |= dict.fromkeys(
+            ("SubmitBatch", "OpenBatch", "ReadResult", "ReadBatchResults", "ReadSpec"), transfers
+        )
 
     def around(self, method: str, context: Any) -> AbstractContextManager[None]:
         return self._places.get(method) or nullcontext()

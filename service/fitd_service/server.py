@@ -15,6 +15,8 @@ from fitd.errors import FitdError
 from fitd.jobs.catalogue import Catalogue
 from fitd.jobs.counters import Counters
 from fitd.jobs.database import Database
+from fitd.jobs.endings import Endings
+from fitd.jobs.feeds import Feeds
 from fitd.jobs.queue import Queue
 from fitd.jobs.settings import Settings
 from fitd.jobs.store import Store
@@ -26,10 +28,14 @@ from fitd_service import interceptors
 from fitd_service.access import Access, credentials
 from fitd_service.admission import Admission
 from fitd_service.backpressure import Backpressure
+from fitd_service.batch_plans import BatchPlans
+from fitd_service.batch_results import BatchResults
 from fitd_service.batches import Batches
 from fitd_service.handlers import FitService
+from fitd_service.live import Live
 from fitd_service.metrics import ServiceCollector
 from fitd_service.places import LongCalls
+from fitd_service.streams import Streams
 from fitd_service.sweeper import SWEEP_SECONDS, Sweeper
 from fitd_service.watching import Watchers
 
@@ -46,6 +52,10 @@ def run(settings: Settings) -> None:
     uploads, backpressure = Uploads(database), Backpressure(tasks, settings.max_queued)
     admission = Admission(store, queue, catalogue, backpressure, settings.limits)
     batches = Batches(store, uploads, queue, catalogue, backpressure, settings.limits)
+    feeds, plans = Feeds(database, store.commits), BatchPlans(store, catalogue, settings.limits)
+    live = Live(store, feeds, queue, catalogue, backpressure, settings)
+    streams = Streams(store, feeds, plans, queue, catalogue, backpressure, settings)
+    results, endings = BatchResults(store, plans), Endings(database)
     sweeper = Sweeper(store, tasks, uploads, queue, settings.retention_days)
     long_calls = LongCalls(settings.max_watches, settings.max_transfers)
     queue.listen(watchers.notify, watchers.anyone)
@@ -57,7 +67,9 @@ def run(settings: Settings) -> None:
 
     around = [interceptors.Metrics(registry), interceptors.Errors(), Access(Tokens(database), settings), long_calls]
     server, checks = _grpc_server(settings, *around), health.HealthServicer()
-    service = FitService(admission, batches, store, tasks, counters, catalogue, queue, watchers)
+    service = FitService(
+        admission, batches, live, streams, results, endings, store, tasks, counters, catalogue, queue, watchers
+    )
     service_pb2_grpc.add_FitServiceServicer_to_server(service, server)
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     reflection.enable_server_reflection((_SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME), server)

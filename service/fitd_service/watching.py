@@ -9,6 +9,8 @@ import grpc
 
 from fitd.wire.errors import ServiceUnavailable
 
+ANY_JOB = "*"
+
 
 class Watchers:
     """The calls that wait."""
@@ -23,7 +25,7 @@ class Watchers:
     def notify(self, job_id: str | None) -> None:
         """Wake the calls that wait for one job, or for any."""
         with self._lock:
-            for id in self._waiting if job_id is None else [job_id]:
+            for id in self._waiting if job_id is None else [job_id, ANY_JOB]:
                 for changed in self._waiting.get(id, ()):
                     changed.set()
 

@@ -17,28 +17,15 @@ from fitd.values.batch_record import COLUMNS
 from fitd.wire.batch import get_results, put_batch_spec, put_rows
 from fitd.wire.errors import RequestIdReused
 from tests.harness import models
+from tests.harness.batches import X, content, decays
 from tests.harness.fits import bits, decay
 from tests.harness.service import serve, wait_for
-
-X = np.linspace(0, 4, 40)
-
-
-def decays(fits=3000, model="a*exp(-k*x)", kind=float, **changes):
-    random = np.random.default_rng(5)
-    y = random.poisson(300 * np.exp(-random.uniform(0.5, 0.9, (fits, 1)) * X) + 1).astype(kind)
-    return {"model": model, "x": X, "y": y, "start": {"a": 250, "k": 1}} | changes
 
 
 def with_gaps(**changes):
     batch = decays(**changes)
     batch["y"][[0, 1, 7, -1]] = np.nan
     return batch
-
-
-def content(result):
-    columns = {name: getattr(result, name) for name in COLUMNS if getattr(result, name) is not None}
-    heading = result.names, result.derived_names, result.fixed, result.errors_scaled, result.estimator, result.loss
-    return heading, {name: (column.dtype, column.shape, column.tobytes()) for name, column in columns.items()}
 
 
 def upload(batch, step, request_id="", fits=True):

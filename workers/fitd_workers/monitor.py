@@ -33,14 +33,14 @@ class TooLate(Exception):
 
 
 class ChunkMonitor:
-    """The `monitor` of `BatchSolver.solve`. A chunk is short, so it has no checkpoints: it is begun again."""
+    """The `monitor` of a chunk or a refit. Those are short, so they have no checkpoints: they are begun again."""
 
     def __init__(self, claim: Claim, tasks: Tasks, stopping: threading.Event) -> None:
         self._lease, self._tasks, self._stopping = claim.lease, tasks, stopping
         now = time.monotonic()
         self._deadline, self._look_due = now + claim.seconds_left, now + _REPORT_SECONDS
 
-    def __call__(self, _: int) -> None:
+    def __call__(self, _: object) -> None:
         now = time.monotonic()
         if now >= self._deadline:
             raise TooLate

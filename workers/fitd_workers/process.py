@@ -11,6 +11,7 @@ import threading
 from fitd.fitting import pipeline
 from fitd.jobs.catalogue import Catalogue
 from fitd.jobs.database import Database
+from fitd.jobs.feeds import Feeds
 from fitd.jobs.queue import WAKE, Queue
 from fitd.jobs.settings import Settings
 from fitd.jobs.tasks import Tasks
@@ -25,7 +26,9 @@ def run(settings: Settings, slot: Slot) -> None:
     """Work until SIGTERM, then hand on the fit in hand and end the process."""
     name = f"{os.getpid()}@{socket.gethostname()}"
     database, queue, stopping = Database(settings.database), Queue(settings.broker), threading.Event()
-    runner = Runner(Tasks(database, name), queue, Catalogue(database, settings), settings.limits, slot, stopping)
+    runner = Runner(
+        Tasks(database, name), Feeds(database), queue, Catalogue(database, settings), settings.limits, slot, stopping
+    )
     pipeline.warm_up(_log.info)
     app, busy = celery_app(settings.broker), threading.Lock()
 

@@ -9,6 +9,7 @@ from fitd.jobs.states import Claim
 
 GROUP_SECONDS = 0.02  # for which a result may wait for others
 _QUICK_SECONDS = 0.005
+_QUICK_POINTS = 4096  # of a live job, whose spec is small however many it has
 _MODELS_KEPT = 64
 
 
@@ -37,6 +38,7 @@ class QuickModels:
     def expects(self, claim: Claim) -> bool:
         """Only a first attempt, so that a job that kills its worker takes others with it once at most."""
         is_plain = claim.lease.attempt == 1 and not claim.is_chunk and claim.job.deadline is None
+        is_plain = is_plain and (claim.job.points or 0) < _QUICK_POINTS
         return is_plain and claim.spec is not None and _key(claim) in self._known
 
 

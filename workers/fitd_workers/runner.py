@@ -17,18 +17,21 @@ from fitd.fitting import pipeline
 from fitd.fitting.batches import BatchSolver
 from fitd.fitting.plan import Plan, make_plan
 from fitd.fitting.plan.batch import BatchPlan, make_batch_plan
+from fitd.fitting.refits import refit
 from fitd.jobs.catalogue import Catalogue
+from fitd.jobs.feeds import Feeds
 from fitd.jobs.logs import current_job
 from fitd.jobs.queue import Queue
-from fitd.jobs.states import LATE_BATCH, MISSED_DEADLINE, Claim, Failure
-from fitd.jobs.tasks import Ending, Success, Tasks
+from fitd.jobs.states import LATE_BATCH, LATE_FEED, MISSED_DEADLINE, Claim, Failure
+from fitd.jobs.tasks import Ending, Outcome, Refit, Success, Tasks
 from fitd.models.registry import Registry
-from fitd.v1 import batch_pb2, spec_pb2
+from fitd.v1 import batch_pb2, result_pb2, spec_pb2
 from fitd.values.limits import Limits
-from fitd.values.request import BatchRows
+from fitd.values.points import with_points
+from fitd.values.request import BatchRows, FitRequest
 from fitd.wire.batch import get_batch_spec, get_rows, results_message
 from fitd.wire.errors import ServiceUnavailable, reason_of
-from fitd.wire.result import result_message
+from fitd.wire.result import get_result, result_message
 from fitd.wire.spec import get_spec
 from fitd_workers.monitor import ChunkMonitor, HandedOn, LeaseLost, Monitor, TooLate
 from fitd_workers.quick import GROUP_SECONDS, NotQuick, QuickModels, give_up
@@ -45,6 +48,7 @@ _log = logging.getLogger(__name__)
 @dataclass
 class Runner:
     tasks: Tasks
+    feeds: Feeds
     queue: Queue
     catalogue: Catalogue
     limits: Limits
@@ -124,15 +128,17 @@ class Runner:
                 _log.error("the result is not stored yet: %s", error)
                 time.sleep(_RETRY_SECONDS)
 
-    def _outcome(self, claim: Claim, in_group: bool = False) -> Success | Failure:
+    def _outcome(self, claim: Claim, in_group: bool = False) -> Outcome:
         self.slot.lease = claim.lease
         current_job.set(claim.job.id)
         try:
+            if claim.is_refit:
+                return self._refit(claim, in_group)
             return self._fit_chunk(claim) if claim.is_chunk else self._fit(claim, in_group)
         except (LeaseLost, HandedOn, NotQuick, ServiceUnavailable):
             raise
         except TooLate:
-            return LATE_BATCH
+            return LATE_FEED if claim.is_refit else LATE_BATCH
         except UnknownModel:
             return _unavailable(claim)
         except InvalidRequest as error:
@@ -151,7 +157,7 @@ class Runner:
         began, monitor = time.perf_counter(), Monitor(claim, self.tasks, self.queue, self.stopping)
         is_first = claim.lease.attempt == 1  # so it has no checkpoint
         spec, checkpoint = (claim.spec, None) if claim.spec and is_first else self._input(claim)
-        request = get_spec(spec_pb2.FitSpec.FromString(spec))
+        request = self._request(claim, spec)
         plan = self._planned(claim, lambda registry: make_plan(request, registry, self.limits))
         if checkpoint is not None:
             _log.info("resuming from a checkpoint, in attempt %d", claim.lease.attempt)
@@ -165,6 +171,26 @@ class Runner:
         tally.add("fitd_checkpoint_seconds_total", monitor.seconds_spent)
         tally.observe("fitd_solving_seconds", time.perf_counter() - began)
         return Success(data, bool(result.converged), tally)
+
+    def _refit(self, claim: Claim, in_group: bool) -> Refit:
+        began, monitor = time.perf_counter(), give_up if in_group else ChunkMonitor(claim, self.tasks, self.stopping)
+        request, last = self._request(claim, claim.spec or self.tasks.spec(claim.job)), self.feeds.latest(claim.job)
+        try:
+            plan = self._planned(claim, lambda registry: make_plan(request, registry, self.limits))
+            result = refit(plan, get_result(result_pb2.FitResult.FromString(last)) if last else None, monitor)
+        except UnknownModel:
+            raise
+        except (InvalidRequest, ModelError) as error:  # more points may mend it
+            return Refit(None, str(error))
+        self._quick.note(claim, plan, time.perf_counter() - began)
+        data = result_message(result).SerializeToString()
+        return Refit(data) if len(data) <= _MAX_RESULT_BYTES else Refit(None, "the result is too large to store")
+
+    def _request(self, claim: Claim, spec: bytes | None) -> FitRequest:
+        if spec is None or (points := self.feeds.points(claim.job) if claim.job.feed else b"") is None:
+            raise LeaseLost
+        request = get_spec(spec_pb2.FitSpec.FromString(spec))
+        return with_points(request, claim.job.layout, points) if claim.job.feed else request
 
     def _fit_chunk(self, claim: Claim) -> Success:
         if claim.seconds_left <= 0:

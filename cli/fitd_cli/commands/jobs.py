@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from fitd.wire.job import JobStatus
 
 _IDS = click.argument("ids", nargs=-1, required=True, metavar="ID...")
+_SO_FAR = "Of a job that has not succeeded, give a batch's finished rows, or a live fit's newest result."
+_PARTIAL = section("The job", ("--partial", {"is_flag": True, "help": _SO_FAR}))
 _IN_CSV = (
     *("id", "request_id", "kind", "state", "model", "priority", "create_time", "start_time", "finish_time"),
     *("fits_total", "fits_done", "fits_converged", "error"),
@@ -46,7 +48,7 @@ def _labels(status: JobStatus) -> str:
     return ", ".join(f"{key}={value}" for key, value in sorted(status.labels.items()))
 
 
-def _describe(status: JobStatus) -> list[str]:
+def _describe(status: JobStatus, is_partial: bool) -> list[str]:
     times = {"submitted": status.create_time, "started": status.start_time, "ended": status.finish_time}
     lines = [f"Job {status.id}: {status.state}"]
     lines.append("Times: " + ", ".join(f"{event} {_time(moment)}" for event, moment in times.items() if moment))
@@ -56,6 +58,16 @@ def _describe(status: JobStatus) -> list[str]:
         lines.append(f"Model: {status.model}")
     if status.kind == "batch" and status.state != "succeeded":
         lines.append(f"Fits: {status.fits_done:,} of {status.fits_total:,} done")
+    if status.points is not None:
+        lines.append(f"Points: {status.points:,}, of which {status.points_fitted:,} fitted")
+    if status.waiting:
+        lines.append(f"No fit yet: {status.waiting}")
+    if (
+        status.state != "succeeded"
+        and not is_partial
+        and (status.fits_done or (status.points_fitted and not status.waiting))
+    ):
+        lines.append("--partial gives the results so far.")
     if status.progress and not status.done:
         lines.append(f"At step {status.progress.iteration}, χ² = {status.progress.chi2:.6g}")
     return lines
@@ -129,7 +141,8 @@ def _present(ids: tuple[str, ...], values: dict[str, Any], wait: bool) -> None:
             progress.begin(job.id, place, len(ids))
             try:
                 status = follow(job, progress) if wait else job.status()
-                result = job.result() if status.state == "succeeded" else None
+                has_succeeded = status.state == "succeeded"
+                result = job.result() if has_succeeded else job.latest if values["partial"] else None
             except FitdError as error:
                 progress.hide()
                 if stops_all(error):
@@ -140,21 +153,22 @@ def _present(ids: tuple[str, ...], values: dict[str, Any], wait: bool) -> None:
                 continue
             progress.hide()
             cells = {"job": job.id} | {key: status.labels[key] for key in ("file", "y") if key in status.labels}
-            if result is None:
+            if not has_succeeded:
                 cells["error"] = str(status.error or f"the job is still {status.state}")
-            output.add(result, _describe(status), {"job": _as_dict(status)}, cells, len(ids) == 1)
+            output.add(result, _describe(status, values["partial"]), {"job": _as_dict(status)}, cells, len(ids) == 1)
             if status.error:
                 output.fail(status.error, str(status.error))
-            elif result is None:
-                output.code = output.code or Exit.NOT_FINISHED
-            elif output.plot:
+            elif not has_succeeded and output.code in (Exit.OK, Exit.NOT_CONVERGED):
+                output.code = Exit.NOT_FINISHED if result is not None else output.code or Exit.NOT_FINISHED
+            if output.plot and result is not None:
                 path = output.plot if len(ids) == 1 else output.plot.with_stem(f"{output.plot.stem}-{job.id}")
-                output.draw(job, path, status.kind == "batch")
+                output.draw(job if has_succeeded else result, path, status.kind == "batch")
     click.get_current_context().exit(output.code)
 
 
 @jobs.command(cls=SectionedCommand)
 @_IDS
+@_PARTIAL
 @output_flags
 @connection_flags
 def show(ids: tuple[str, ...], **values: Any) -> None:
@@ -164,6 +178,7 @@ def show(ids: tuple[str, ...], **values: Any) -> None:
 
 @jobs.command(cls=SectionedCommand)
 @_IDS
+@_PARTIAL
 @output_flags
 @connection_flags
 def watch(ids: tuple[str, ...], **values: Any) -> None:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fitd.errors import FitdError
 from fitd.result import FitResult, fit_result
 from fitd_cli.exits import code_of, stops_all
+from fitd_cli.fitting.sending import sent_ahead
 from fitd_cli.fitting.tasks import Task, tasks_of
 from fitd_cli.fitting.wording import lines_of, reworded
 from fitd_cli.output.progress import Progress
@@ -20,13 +22,15 @@ if TYPE_CHECKING:
 
 def fit_all(files: tuple[str, ...], values: dict[str, Any], client: Client | None, output: Output) -> None:
     drawn: set[Path] = set()
-    with Progress() as progress:
-        for task in tasks_of(files, values, client):
+    tasks = tasks_of(files, values, client)
+    sent = sent_ahead(tasks, lambda task: task.submit(client)) if client else ((task, None) for task in tasks)
+    with Progress() as progress, closing(sent):
+        for task, submitted in sent:
             progress.begin(task.title, task.place, 1 if task.is_alone else len(files))
             try:
                 if task.error:
                     raise task.error
-                if job := client and task.submit(client):
+                if job := submitted and submitted.result():
                     follow(job, progress)
                 result = job.result() if job else _fit_here(task, progress, values["workers"])
             except FitdError as error:

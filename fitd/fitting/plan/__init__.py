@@ -58,7 +58,7 @@ class Plan:
 
     @property
     def versions(self) -> dict[str, int]:
-        return {part.model.name: part.model.version for binding in self.bindings for part in binding.parts}
+        return {name: version for binding in self.bindings for name, version in binding.versions.items()}
 
     @property
     def n_parameters(self) -> int:

@@ -21,6 +21,7 @@ from fitd.fitting.plan.ranges import within_ranges
 from fitd.fitting.plan.rows import make_rows
 from fitd.fitting.plan.values import UNBOUNDED
 from fitd.models.registry import DEFAULT_REGISTRY, Registry
+from fitd.values.batch_record import BatchRecord, empty_record
 from fitd.values.limits import DEFAULT_LIMITS, Limits
 from fitd.values.request import OF_X, BatchRequest, BatchRows, DataSet, FitRequest, PerParameter
 
@@ -45,6 +46,13 @@ class BatchPlan:
     @property
     def versions(self) -> dict[str, int]:
         return self.template.versions
+
+    def empty_record(self, fits: int) -> BatchRecord:
+        template, parameters = self.template, self.template.parameters
+        names = parameters.names, tuple(parameters.derived), parameters.fixed
+        record = empty_record(fits, *names, not template.absolute_sigma, self.request.covariance)
+        record.estimator, record.loss = template.request.estimator, template.request.loss
+        return record
 
     def check(self, rows: BatchRows) -> None:
         """Refuse rows that are not laid out like those that the plan was made for."""

@@ -71,6 +71,10 @@ class Binding:
     def functions(self) -> tuple[Part, ...]:
         return tuple(part for part in self.parts if part.model.function is not None and not self.is_traced)
 
+    @property
+    def versions(self) -> dict[str, int]:
+        return {part.model.name: part.model.version for part in self.parts}
+
     @functools.cached_property
     def systems(self) -> list[Expr]:
         """The states of differential equations that `expr` reads."""
