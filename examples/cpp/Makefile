@@ -21,3 +21,8 @@ $(stubs) &: $(contract) refusal.proto
 	protoc -I$(FITD_PROTOS) -I. --cpp_out=$(BUILD) $^
 	protoc -I$(FITD_PROTOS) --grpc_out=$(BUILD) --plugin=protoc-gen-grpc=$$(command -v grpc_cpp_plugin) \
 	    fitd/v1/service.proto
+
+.PHONY: run
+
+run: $(BUILD)/client
+	@$< $(SCAN)

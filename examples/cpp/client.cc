@@ -1,7 +1,6 @@
 // Sends fitd a fit, a batch and a mistake.
 //
-//   make -j2
-//   FITD_SERVER=localhost:50051 FITD_TOKEN=... build/client [SCAN]
+//   FITD_SERVER=localhost:50051 FITD_TOKEN=... make -j2 run [SCAN=name]
 //
 // The request ids are made from SCAN, so a second run with the same name finds the jobs of the first.
 
@@ -38,14 +37,18 @@ struct Context : grpc::ClientContext {
   }
 };
 
-// A failed call's status, fitd's reason if the call got that far, and the message.
+// A failed call's status, fitd's reason and the field at fault if there are any, and the message.
 std::string Describe(const grpc::Status& status) {
   std::string text = "status " + std::to_string(status.error_code());
   google::rpc::Status details;
   google::rpc::ErrorInfo info;
+  google::rpc::BadRequest bad;
   if (details.ParseFromString(status.error_details())) {
     for (const auto& detail : details.details()) {
       if (detail.UnpackTo(&info)) text += " (" + info.reason() + ")";
+      if (detail.UnpackTo(&bad)) {
+        for (const auto& violation : bad.field_violations()) text += " [" + violation.field() + "]";
+      }
     }
   }
   return text + ": " + status.error_message();

@@ -105,13 +105,15 @@ async function fitFrames(request_id) {
   }
 }
 
-/** A failed call's status, fitd's reason if the call got that far, and the message. */
+/** A failed call's status, fitd's reason and the field at fault if there are any, and the message. */
 function describe(error) {
   const [status] = error.metadata.get("grpc-status-details-bin");
   const details = status ? contract["google.rpc.Status"].deserialize(status).details : [];
-  const info = details.find((detail) => detail.type_url.endsWith("/google.rpc.ErrorInfo"));
-  const reason = info ? ` (${contract["google.rpc.ErrorInfo"].deserialize(info.value).reason})` : "";
-  return `${grpc.status[error.code]}${reason}: ${error.details}`;
+  const unpack = (type) =>
+    details.filter((any) => any.type_url.endsWith(`/${type}`)).map((any) => contract[type].deserialize(any.value));
+  const reasons = unpack("google.rpc.ErrorInfo").map(({ reason }) => `(${reason})`);
+  const fields = unpack("google.rpc.BadRequest").flatMap((bad) => bad.field_violations.map((v) => `[${v.field}]`));
+  return `${[grpc.status[error.code], ...reasons, ...fields].join(" ")}: ${error.details}`;
 }
 
 async function makeMistake() {
