@@ -1,8 +1,9 @@
-"""The Node and C++ clients in examples/, built from the .proto files and run against a real service."""
+"""The Node, C++, Go and Java clients in examples/, built from the .proto files and run against a real service."""
 
 import os
 import re
 import shutil
+import signal
 import subprocess
 from pathlib import Path
 
@@ -12,13 +13,18 @@ import pytest
 import fitd
 from tests.harness.service import FITD, serve
 
+pytestmark = pytest.mark.long
+
 ROOT = Path(__file__).parents[2]
+ENVIRONMENT = os.environ | {"FITD_PROTOS": str(ROOT / "protos")}
 X = [0, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12]
 Y = [10.93, 9.31, 7.62, 6.55, 5.41, 4.09, 2.96, 2.41, 1.83, 1.47, 1.12, 1.11]
 OPTS = [0, 100, 1e-6, 1e-6, 1e-3, 0.1, 0.01, 11, 9, 1]
 STATUS = {
     "node": {"INVALID_ARGUMENT": "INVALID_ARGUMENT", "UNAUTHENTICATED": "UNAUTHENTICATED"},
     "cpp": {"INVALID_ARGUMENT": "status 3", "UNAUTHENTICATED": "status 16"},
+    "go": {"INVALID_ARGUMENT": "InvalidArgument", "UNAUTHENTICATED": "Unauthenticated"},
+    "java": {"INVALID_ARGUMENT": "INVALID_ARGUMENT", "UNAUTHENTICATED": "UNAUTHENTICATED"},
 }
 
 
@@ -28,32 +34,69 @@ def require(*programs):
 
 
 def run(*command, **keywords):
-    return subprocess.run(command, capture_output=True, text=True, timeout=280, **keywords)
+    """In a process group of its own, so that a timeout also ends what make has started."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, process_group=0, **pipes, **keywords) as process:
+        try:
+            stdout, stderr = process.communicate(timeout=280)
+        except BaseException:
+            os.killpg(process.pid, signal.SIGKILL)
+            raise
+    return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
+
+
+def require_packages_of(folder):
+    """The Debian packages that the Makefile names, since it uses their paths."""
+    require("dpkg-query")
+    comment = (folder / "Makefile").read_text().partition("needs:")[2].partition("FITD_PROTOS")[0]
+    packages = comment.replace("#", "").split()
+    states = {name: run("dpkg-query", "-W", "-f=${db:Status-Status}", name).stdout for name in packages}
+    if missing := [name for name, state in states.items() if not state.startswith("installed")]:
+        pytest.skip(f"not installed: {', '.join(missing)}")
+
+
+def make(folder, *arguments):
+    """Builds, and returns the command that runs a scan."""
+    done = run("make", f"-j{os.cpu_count()}", *arguments, cwd=folder, env=ENVIRONMENT)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return lambda scan: ("make", "--silent", "--no-print-directory", "-C", folder, "run", f"SCAN={scan}")
 
 
 def build_node(folder):
     require("node", "npm")
     done = run("npm", "install", "--prefer-offline", "--ignore-scripts", "--no-audit", "--no-fund", cwd=folder)
     assert done.returncode == 0, done.stderr
-    return "node", folder / "client.js"
+    return lambda scan: ("node", folder / "client.js", scan)
 
 
 def build_cpp(folder):
     require("make", "g++", "pkg-config", "protoc", "grpc_cpp_plugin")
     if run("pkg-config", "--exists", "grpc++", "protobuf").returncode:
         pytest.skip("not installed: libgrpc++-dev, libprotobuf-dev")
-    done = run("make", f"-j{os.cpu_count()}", f"FITD_PROTOS={ROOT / 'protos'}", cwd=folder)
-    assert done.returncode == 0, done.stderr
-    return (folder / "build" / "client",)
+    return make(folder)
+
+
+def build_go(folder):
+    require_packages_of(folder)
+    return make(folder, "lint")
+
+
+def build_java(folder):
+    require_packages_of(folder)
+    return make(folder, "JAVACFLAGS=-Werror")
+
+
+BUILDS = {"node": build_node, "cpp": build_cpp, "go": build_go, "java": build_java}
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     """A service that needs a token, and the token."""
     folder = tmp_path_factory.mktemp("site")
-    token = run(*FITD, "token", "create", "examples", "--data-dir", folder / "data", check=True).stdout.strip()
+    created = run(*FITD, "token", "create", "examples", "--data-dir", folder / "data")
+    assert created.returncode == 0, created.stderr
     with serve(folder) as service:
-        yield service.address, token
+        yield service.address, created.stdout.strip()
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +105,7 @@ def python(site):
         yield client
 
 
-@pytest.fixture(scope="module", params=["node", "cpp"])
+@pytest.fixture(scope="module", params=BUILDS)
 def language(request):
     return request.param
 
@@ -72,11 +115,10 @@ def example(language, site, tmp_path_factory):
     """Builds a copy of the example, and returns a function that runs it."""
     folder = tmp_path_factory.mktemp(language) / "example"
     shutil.copytree(ROOT / "examples" / language, folder, ignore=shutil.ignore_patterns("build", "node_modules"))
-    command = {"node": build_node, "cpp": build_cpp}[language](folder)
+    command = BUILDS[language](folder)
 
     def run_example(scan, token=site[1]):
-        settings = {"FITD_SERVER": site[0], "FITD_TOKEN": token, "FITD_PROTOS": str(ROOT / "protos")}
-        return run(*command, scan, env=os.environ | settings)
+        return run(*command(scan), env=ENVIRONMENT | {"FITD_SERVER": site[0], "FITD_TOKEN": token})
 
     return run_example
 
@@ -110,7 +152,7 @@ def numbers_from(client):
 
 def test_the_numbers_are_exactly_those_of_python(output, python):
     lines = re.findall(r"^([\w ]+) = (.+)$", output, re.MULTILINE)
-    printed = {label: [float(word) for word in text.split() if word != "+-"] for label, text in lines}
+    printed = {label: [float(number) for number in re.findall(r"-?\d[\d.eE+-]*", text)] for label, text in lines}
     assert printed == numbers_from(python) == numbers_from(fitd)
     assert "JOB_STATE_SUCCEEDED, 6 of 6 fits" in output and "warning" not in output
 
@@ -120,13 +162,13 @@ def test_a_second_run_finds_the_jobs_of_the_first(language, example, output):
     assert len(first) == 2 and first == second
 
 
-def test_a_refusal_gives_its_status_reason_and_message(language, output, python):
+def test_a_refusal_gives_its_status_reason_field_and_message(language, output, python):
     with pytest.raises(fitd.InvalidRequest) as refusal:
         decay(python, -1)
-    assert f"refused: {STATUS[language]['INVALID_ARGUMENT']} (INVALID_REQUEST): {refusal.value}\n" in output
+    assert f"refused: {STATUS[language]['INVALID_ARGUMENT']} (INVALID_REQUEST) [sigma]: {refusal.value}\n" in output
 
 
 def test_a_wrong_token_is_refused(language, example, site):
     done = example("unseen", token=site[1] + "x")
-    assert (done.returncode, done.stdout) == (1, "")
+    assert done.returncode != 0 and not done.stdout
     assert done.stderr.startswith(f"{STATUS[language]['UNAUTHENTICATED']} (UNAUTHENTICATED): ")
