@@ -179,7 +179,8 @@ public final class Client {
         detail.unpack(BadRequest.class).getFieldViolationsList().forEach(v -> text.append(" [" + v.getField() + "]"));
       }
     }
-    return text + ": " + refusal.getMessage();
+    Throwable cause = Status.fromThrowable(error).getCause(); // a failed connection's message is only "io exception"
+    return text + ": " + refusal.getMessage() + (cause == null ? "" : ": " + cause.getMessage());
   }
 
   private void makeMistake() throws InvalidProtocolBufferException {
