@@ -57,6 +57,7 @@ bench: setup
 	$(BIN)/fitd compile
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 	$(BIN)/python -m benchmarks.instruments $(ARGS)
+	$(BIN)/python -m benchmarks.pipelines $(ARGS)
 
 chaos: setup
 	$(BIN)/fitd compile

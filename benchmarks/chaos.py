@@ -10,7 +10,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,7 @@ import numpy as np
 
 import fitd
 from fitd.client import Job, JobFailed, JobNotFound
+from fitd.values.batch_record import joined_records
 from tests.harness.fits import bits, decay, traced
 from tests.harness.service import RECOVERY_SECONDS, Service, wait_for
 from tests.harness.sites import Site, many_hosts, one_host
@@ -43,7 +44,10 @@ class Outcome(NamedTuple):
 
 
 def workload(jobs: int, batches: int, rows: int, rounds: int, seed: int) -> list[_Request]:
-    """Request i belongs to round i % rounds. Each round has a slow fit, so that its kill meets work."""
+    """Request i belongs to round i % rounds. Each round has a slow fit, so that its kill meets work.
+
+    There are as many live fits and streamed batches as rounds. Undisturbed, they are sent whole.
+    """
     random_numbers, requests = np.random.default_rng(seed), []
     for number in range(jobs):
         fit = traced(model="paced") if number < rounds else decay(("a*exp(-k*x)", "py_decay")[number % 7 == 0])
@@ -52,18 +56,42 @@ def workload(jobs: int, batches: int, rows: int, rounds: int, seed: int) -> list
         fit = decay(points=100)
         batch = fit | {"y": fit["y"] + random_numbers.normal(0, 0.01, (rows, 100))}
         requests.insert(rounds + number * rounds // batches, batch)
+    for number in range(rounds):
+        fit = decay()
+        for feed, shape in ("live", 40), ("stream", (2000, 40)):
+            requests.append(fit | {"y": fit["y"] + random_numbers.normal(0, 0.01, shape), "feed": feed})
+        requests[-1]["chain"] = number % 2 == 0
     return [request | {"request_id": f"chaos-{number}"} for number, request in enumerate(requests)]
 
 
 def _submit(client: fitd.Client, request: _Request) -> Job:
+    """As a job that is sent whole."""
+    request = {name: value for name, value in request.items() if name != "feed"}
     return (client.submit_batch if request["y"].ndim == 2 else client.submit)(**request)
 
 
-def _bits(job: Job) -> bytes | None:
+def _paced(items: Iterable[Any]) -> Iterator[Any]:
+    for item in items:
+        time.sleep(0.05)
+        yield item
+
+
+def _fed(client: fitd.Client, feed: str, x: Any, y: Any, **keywords: Any) -> Any:
+    """The result of a live or a streamed job, whose data take two seconds to arrive."""
+    if feed == "stream":
+        return joined_records(list(client.stream_batch(x=x, blocks=_paced(np.split(y, 40)), **keywords)))
+    scan = client.live(**keywords)
+    for point in _paced(zip(x, y, strict=True)):
+        scan.append(*point)
+    return scan.finish(_PATIENCE_SECONDS)
+
+
+def _bits(outcome: Callable[[], Any]) -> bytes | None:
     try:
-        result = job.result(_PATIENCE_SECONDS)
+        result = outcome()
+        result = result.result(_PATIENCE_SECONDS) if isinstance(result, Job) else result
     except (JobFailed, JobNotFound, TimeoutError) as error:
-        print(f"{job}: {error!r}", file=sys.stderr)
+        print(f"{error!r}", file=sys.stderr)
         return None
     if isinstance(result, fitd.FitResult):
         return bits(result)
@@ -72,7 +100,7 @@ def _bits(job: Job) -> bytes | None:
 
 def undisturbed(folder: Path, requests: list[_Request]) -> list[bytes | None]:
     with one_host(folder) as site:
-        return [_bits(job) for job in [_submit(site.servers[0].client, request) for request in requests]]
+        return [_bits(job.result) for job in [_submit(site.servers[0].client, request) for request in requests]]
 
 
 def _kill_a_child(commands: list[Service], name: str, dice: random.Random) -> None:
@@ -99,10 +127,14 @@ def disturbed(site: Site, requests: list[_Request], expected: list[bytes | None]
     dice, first = random.Random(seed), site.servers[0]
     faults, done, amid_work, slowest, sent = _faults(site, dice), Counter[str](), 0, 0.0, {}
     names: list[str] = []
-    with first.signal("slow"), ThreadPoolExecutor(4) as senders:
+    with first.signal("slow"), ThreadPoolExecutor(4) as senders, ThreadPoolExecutor(2 * kills) as feeders:
         for turn in range(kills):
             for number in range(turn, len(requests), kills):
-                sent[number] = senders.submit(_submit, dice.choice(site.servers).client, requests[number])
+                client, request = dice.choice(site.servers).client, requests[number]
+                is_fed = "feed" in request
+                sent[number] = (
+                    feeders.submit(_fed, client, **request) if is_fed else senders.submit(_submit, client, request)
+                )
             time.sleep(dice.uniform(0.05, 1.5))
             amid_work += first.client.status().running > 0
             names = names or dice.sample(list(faults), len(faults))  # every kind, before any comes again
@@ -112,7 +144,7 @@ def disturbed(site: Site, requests: list[_Request], expected: list[bytes | None]
             first.client.fit(**decay(), priority=1, timeout=_PATIENCE_SECONDS)
             slowest = max(slowest, time.monotonic() - back)
             done[name] += 1
-    found = [_bits(sent[number].result()) for number in range(len(requests))]
+    found = [_bits(sent[number].result) for number in range(len(requests))]
     return Outcome(
         kills=done,
         kills_amid_work=amid_work,

@@ -122,7 +122,7 @@ def test_an_owner_sees_only_its_own_jobs(store):
     mine, other = (store.submit(PLAIN._replace(owner=o, request_id="1", labels={"a": "b"})) for o in ("me", "other"))
     for filters in {}, {"labels": {"a": "b"}}, {"request_id": "1"}:
         assert store.page("me", 10, **filters) == [mine]
-    for call in store.get, lambda *job: next(store.payloads(*job)), store.cancel, store.delete:
+    for call in store.get, store.get_with_latest, store.cancel, store.delete:
         with pytest.raises(JobNotFound):
             call("me", other.id)
 

@@ -1,6 +1,7 @@
 """What each release stored still opens, and its contract still holds. The files in `releases` never change."""
 
 import gzip
+import itertools
 import json
 import subprocess
 import sys
@@ -64,6 +65,11 @@ def test_what_had_ended_reads_as_it_did(opened):
     with pytest.raises(JobCancelled):
         jobs["cancelled"].result()
     assert [client.model("lab_decay", version).formula.endswith("c") for version in (1, 2)] == [False, True]
+
+
+def test_what_had_ended_can_be_watched_from_the_start(opened):
+    ended = [job.request_id for job in itertools.islice(opened[0].watch(cursor="start", timeout=60), 4)]
+    assert sorted(ended) == ["cancelled", "failed", "finished", "finished batch"]
 
 
 @pytest.mark.parametrize("name", ["checkpointed", "search"])
