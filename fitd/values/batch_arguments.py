@@ -69,7 +69,7 @@ def _split_x(x: Any, shape: tuple[int, ...]) -> tuple[Any, dict[str, np.ndarray]
     if hasattr(x, "keys"):
         named = {name: as_array(x[name], "x") for name in x.keys()}  # noqa: SIM118 (a table iterates over its rows)
         own = {name: each.reshape(shape[0], -1) for name, each in named.items() if each.shape == shape and shape[0] > 1}
-        return {name: each for name, each in named.items() if name not in own} if own else x, own
+        return ({name: each for name, each in named.items() if name not in own} or None) if own else x, own
     values = as_array(x, "x")
     if values.shape != shape:
         return values, {}

@@ -239,6 +239,12 @@ def test_two_rows_of_x_are_the_axes_of_two_fits_of_one_variable(model):
     )
 
 
+def test_every_named_variable_may_differ_between_fits():
+    np.testing.assert_array_equal(
+        fitd.fit_batch(MODEL, {"x": OWN_X}, Y, start=START).values, fitd.fit_batch(MODEL, OWN_X, Y, start=START).values
+    )
+
+
 def test_a_fault_in_a_rows_own_x_marks_that_row():
     x = OWN_X.copy()
     x[2, 3], x[5] = np.inf, 99
