@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ import fitd
 from fitd.bluesky.problem import Problem
 from fitd.errors import FitdError, InvalidRequest
 from fitd.result import FitResult
+
+log = logging.getLogger("fitd.bluesky")
 
 
 class Points(NamedTuple):
@@ -37,9 +40,13 @@ class OnService:
         self._sent = 0
 
     def __call__(self, problem: Problem, points: Points, is_last: bool) -> FitResult | None:
-        if self._job is not None:  # it may have ended while the scan was paused
-            with contextlib.suppress(FitdError):
+        if self._job is not None:
+            try:
                 return self._fit(points, is_last)
+            except InvalidRequest:
+                raise
+            except FitdError as error:  # it may have ended while the scan was paused
+                log.info("the live job is replaced: %s", error)
         options = problem.job_options | {"labels": self._labels | dict(problem.job_options.get("labels") or {})}
         self._job, self._sent = self._client.live(problem.model, **problem.keywords, **options), 0
         return self._fit(points, is_last)

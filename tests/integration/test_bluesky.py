@@ -167,7 +167,7 @@ def test_fits_come_when_those_of_bluesky_do_and_each_run_starts_afresh(run, wher
 def test_two_variables(engine, where):
     u, v = SynAxis(name="u"), SynAxis(name="v")
     detector = SynSignal(lambda: 2 * u.position - 3 * v.position, name="det")
-    fit = LiveFit("a*p + b*q", "det", {"p": "u", "q": "v"}, **where)
+    fit = LiveFit("a*p + b*q", "det", {"p": "u", "q": "v"}, {"a": 1, "b": 1}, **where)
     engine(grid_scan([detector], u, 1, 2, 2, v, 0, 1, 3), fit)
     assert fit.result.values == pytest.approx({"a": 2, "b": -3})
 
