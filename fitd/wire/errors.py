@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import grpc
-from google.rpc import error_details_pb2, status_pb2
 
 from fitd.errors import FitdError, InvalidRequest, LimitExceeded, UnknownModel
+from fitd.wire import status
 
 DOMAIN = "fitd"
 _MAX_TEXT_BYTES = 1000  # a status travels in headers, which clients cap at 8 KiB
@@ -116,33 +118,28 @@ def abort(context: grpc.ServicerContext, error: InvalidRequest | ServiceError) -
     """End a call with the status and the details that stand for `error`."""
     reason, message = reason_of(error), clipped(str(error))
     code = REASONS[reason][1]
-    status = status_pb2.Status(code=code.value[0], message=message)
     job_id = getattr(error, "job_id", "")
-    metadata = {"job_id": job_id} if job_id else {}
-    status.details.add().Pack(error_details_pb2.ErrorInfo(reason=reason, domain=DOMAIN, metadata=metadata))
+    metadata = [{"key": "job_id", "value": job_id}] if job_id else []
+    details: dict[str, Any] = {"ErrorInfo": {"reason": reason, "domain": DOMAIN, "metadata": metadata}}
     if isinstance(error, InvalidRequest):
-        violation = error_details_pb2.BadRequest.FieldViolation(field=clipped(error.field, 200), description=message)
-        status.details.add().Pack(error_details_pb2.BadRequest(field_violations=[violation]))
+        details["BadRequest"] = {"field_violations": [{"field": clipped(error.field, 200), "description": message}]}
     elif error.retry_delay is not None:
-        retry = error_details_pb2.RetryInfo()
-        retry.retry_delay.FromMilliseconds(round(error.retry_delay * 1000))
-        status.details.add().Pack(retry)
-    context.set_trailing_metadata(((_DETAILS_KEY, status.SerializeToString()),))
+        seconds, milliseconds = divmod(round(error.retry_delay * 1000), 1000)
+        details["RetryInfo"] = {"retry_delay": {"seconds": seconds, "nanos": milliseconds * 10**6}}
+    context.set_trailing_metadata(((_DETAILS_KEY, status.packed(code.value[0], message, details)),))
     context.abort(code, message)
 
 
 def exception_of(error: grpc.RpcError, address: str) -> Exception:
     """The exception that a failed call stands for."""
-    info, bad, retry = error_details_pb2.ErrorInfo(), error_details_pb2.BadRequest(), error_details_pb2.RetryInfo()
     trailers: dict[str, bytes] = dict(error.trailing_metadata() or ())  # type: ignore[arg-type]
-    for detail in status_pb2.Status.FromString(trailers.get(_DETAILS_KEY, b"")).details:
-        for known in info, bad, retry:
-            detail.Unpack(known)
+    info, bad, retry = status.unpacked(trailers.get(_DETAILS_KEY, b""), "ErrorInfo", "BadRequest", "RetryInfo")
     code, message = error.code(), error.details() or ""
     if info.domain == DOMAIN:
         field = bad.field_violations[0].field if bad.field_violations else ""
-        delay = retry.retry_delay.ToMilliseconds() / 1000 if retry.HasField("retry_delay") else None
-        return exception_for(info.reason, message, field, info.metadata.get("job_id", ""), delay)
+        delay = retry.retry_delay.seconds + retry.retry_delay.nanos / 1e9 if retry.HasField("retry_delay") else None
+        job_id = next((entry.value for entry in info.metadata if entry.key == "job_id"), "")
+        return exception_for(info.reason, message, field, job_id, delay)
     if code in (_Code.UNAVAILABLE, _Code.CANCELLED):  # a server that is stopping cancels the calls it has not begun
         return ServiceUnavailable(
             f"cannot reach fitd at {address}; is it running there, with the same TLS? ({message})"
