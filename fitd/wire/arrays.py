@@ -34,7 +34,12 @@ def _put_packed(message: Any, field: str, data: bytes) -> None:
 
 
 def get_doubles(values: Any) -> np.ndarray:
-    return np.array(values, np.float64)
+    return get_repeated(values, np.float64)
+
+
+def get_repeated(values: Any, dtype: Any) -> np.ndarray:
+    """An older protobuf does not lend numpy its memory, and then `fromiter` takes half the time of `array`."""
+    return np.array(values, dtype) if hasattr(values, "__array__") else np.fromiter(values, dtype, len(values))
 
 
 def put_array(message: spec_pb2.Array, array: np.ndarray) -> None:

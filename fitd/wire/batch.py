@@ -11,7 +11,7 @@ from fitd.errors import InvalidRequest
 from fitd.v1 import batch_pb2
 from fitd.values.batch_record import COLUMNS, BatchRecord, empty_record
 from fitd.values.request import OF_X, BatchRequest, BatchRows
-from fitd.wire.arrays import get_array, get_numbers, put_counts, put_doubles
+from fitd.wire.arrays import get_array, get_numbers, get_repeated, put_counts, put_doubles
 from fitd.wire.spec import get_spec, put_spec
 
 _TYPES: dict[int, np.dtype] = {
@@ -122,7 +122,7 @@ def get_results(message: batch_pb2.BatchResults) -> BatchRecord:
     result.estimator, result.loss = message.estimator or result.estimator, message.loss or result.loss
     for name, field in _COLUMNS.items():
         if (empty := getattr(result, name)) is not None:
-            column = np.array(getattr(message, field), empty.dtype)
+            column = get_repeated(getattr(message, field), empty.dtype)
             if name == "note_bits" and not len(column):  # stored before there were notes
                 column = np.zeros(message.fits, empty.dtype)
             setattr(result, name, column.reshape(message.fits, *empty.shape[1:]))
