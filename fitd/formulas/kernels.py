@@ -19,6 +19,7 @@ from fitd.formulas.lowering import ROUTINES, Lowering
 from fitd.formulas.splines import without_splines
 from fitd.native.layout import LANES
 from fitd.native.machine import Library
+from fitd.native.system import STACK_PROBES
 
 _MOST_INLINED = 12  # calls of vector routines in a loop
 _LARGEST_LOOP = 600  # operations; LLVM's time grows faster than the size of a function
@@ -193,7 +194,7 @@ def _close_loop(body: Body, program: _Program) -> None:
     body.begin("done")
     for line in *program.ending, "ret i64 0":
         body.write(line)
-    body.finish(program.signature, '"probe-stack"="inline-asm"')
+    body.finish(program.signature, STACK_PROBES)
 
 
 def _write_single(program: _Program) -> None:

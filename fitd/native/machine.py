@@ -17,6 +17,7 @@ import llvmlite.binding as llvm
 from llvmlite.binding.newpassmanagers import NewPassManager
 
 from fitd.native.layout import LANES
+from fitd.native.system import c_library, cache_dir
 
 # Without the widths, x86 processors that prefer 256 bits would halve each vector.
 ATTRIBUTES = f'nounwind "prefer-vector-width"="{64 * LANES}" "min-legal-vector-width"="{64 * LANES}"'
@@ -25,41 +26,28 @@ _DIGEST = 32
 _lock = threading.RLock()
 
 
-def cache_dir() -> Path:
-    """Where machine code is kept. It is run, so only its owner may write there."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    folder = Path(os.environ.get("FITD_CACHE_DIR") or home / "fitd")
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError:  # a read-only home
-        folder = Path(tempfile.gettempdir()) / f"fitd-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.stat()
-    if status.st_uid not in (os.getuid(), 0):
-        raise PermissionError(f"the cache {folder} belongs to another user; set FITD_CACHE_DIR to a folder of your own")
-    if status.st_mode & 0o077 and status.st_uid == os.getuid():
-        with contextlib.suppress(OSError):
-            folder.chmod(0o700)
-    return folder
-
-
 @functools.cache
 def _processor() -> tuple[str, str]:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     if os.environ.get("FITD_CPU"):  # hosts that name the same processor share code, and so every bit of a result
         return os.environ["FITD_CPU"], ""
-    return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them everywhere, as on Apple's processors; the name implies them
+        return llvm.get_host_cpu_name(), ""
 
 
 def _machine() -> Any:
+    """On Windows llvmlite makes it write ELF, which alone its loader reads, with Windows' calling convention."""
     cpu, features = _processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target.create_target_machine(cpu=cpu, features=features, opt=3, jit=True)
 
 
 def cache_path(kind: str, content: bytes) -> Path:
-    key = hashlib.sha256(repr((_processor(), llvmlite.__version__)).encode() + content).hexdigest()
+    maker = _processor(), llvm.get_process_triple(), llvmlite.__version__  # systems may share a folder
+    key = hashlib.sha256(repr(maker).encode() + content).hexdigest()
     return cache_dir() / f"{kind}-{key[:40]}.o"
 
 
@@ -112,7 +100,7 @@ class Library:
     def __init__(self, code: bytes, linked: Mapping[str, int] | None = None) -> None:
         """`linked` has the addresses of the symbols that it needs beyond the C library's."""
         with _lock:
-            for name, address in (linked or {}).items():
+            for name, address in {**c_library(), **(linked or {})}.items():
                 llvm.add_symbol(name, address)
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
-import fcntl
 import functools
 import os
 import subprocess
@@ -16,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from fitd.errors import FitdError
+from fitd.native.system import taking_turns
 
 _PACKAGE = Path(__file__).parents[1]
 _SHARED = ("native/build.py", "native/jit.py", "native/layout.py", "native/vectors.py", "native/fourier.py")
@@ -70,9 +69,7 @@ class Unit:
 
     def _compile_once(self, say: Callable[[str], None]) -> bytes:
         say(f"compiling {self._title} for this processor; this is done once and takes under a minute")
-        with contextlib.ExitStack() as stack:
-            with contextlib.suppress(OSError):  # a read-only cache needs no lock
-                fcntl.flock(stack.enter_context(self._path.with_suffix(".lock").open("w")), fcntl.LOCK_EX)
+        with taking_turns(self._path.with_suffix(".lock")):
             code = _machine().read_cached(self._path)
             if code is None:
                 code = self._compile()
@@ -87,7 +84,7 @@ class Unit:
         with tempfile.TemporaryDirectory() as folder:
             target, module = Path(folder) / "unit.o", f"fitd.{self._folder.replace('/', '.')}.entry"
             command = [sys.executable, "-P", "-m", "fitd.native.build", module, str(target)]
-            done = subprocess.run(command, env=settings, capture_output=True, text=True, check=False)
+            done = subprocess.run(command, env=settings, capture_output=True, text=True, errors="replace", check=False)
             if done.returncode != 0:
                 raise FitdError(f"{self._title} could not be compiled:\n{done.stderr[-4000:]}")
             return target.read_bytes()

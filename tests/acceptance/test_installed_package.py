@@ -8,13 +8,8 @@ from pathlib import Path
 import pytest
 
 from tests.harness.fits import decay
+from tests.harness.installing import ROOT, uv
 from tests.harness.service import serve
-
-ROOT = Path(__file__).parents[2]
-
-
-def uv(*arguments):
-    subprocess.run([sys.executable, "-m", "uv", "--quiet", *map(str, arguments)], check=True)
 
 
 def wheel(folder):

@@ -15,6 +15,7 @@ import click
 
 from fitd.errors import FitdError
 from fitd_cli.flags import flag
+from fitd_cli.serving.needs import need_posix
 
 _DATA_DIR = flag(
     "--data-dir", type=click.Path(file_okay=False, path_type=Path), default="fitd-data", help="That of `fitd serve`."
@@ -31,6 +32,7 @@ def _store_in(data_dir: Path) -> Path:
 @contextmanager
 def _tokens(data_dir: Path, database: str | None, *, may_be_new: bool = False) -> Iterator[tuple[Any, str]]:
     """The tokens, and the name of their database. A flag outranks the other's variable."""
+    need_posix()
     from fitd.jobs.database import Database
     from fitd.jobs.tokens import Tokens
     from fitd_cli.serving import folder
@@ -63,6 +65,7 @@ def create(owner: str, register_models: bool, valid_days: float | None, data_dir
     \b
     export FITD_TOKEN=$(fitd token create raman-1)
     """
+    need_posix()
     from fitd.jobs.tokens import REGISTER_MODELS
 
     with _tokens(data_dir, database, may_be_new=True) as (tokens, place):

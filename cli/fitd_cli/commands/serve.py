@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from fitd_cli.flags import flag, setting_flags, settings_of
+from fitd_cli.serving.needs import need_broker, need_posix
 
 
 @click.command()
@@ -16,6 +17,7 @@ from fitd_cli.flags import flag, setting_flags, settings_of
 @setting_flags("server", "worker")
 def serve(data_dir: Path, **values: Any) -> None:
     """Run the whole service on this machine: the gRPC server, workers, a broker, SQLite and /metrics."""
+    need_broker()
     from fitd_cli.serving import assembly, folder
 
     with folder.opened(data_dir) as (database, broker):
@@ -27,6 +29,7 @@ def serve(data_dir: Path, **values: Any) -> None:
 @setting_flags("outside", "server")
 def server(**values: Any) -> None:
     """Run a gRPC server and /metrics. Any number may share a database and a broker."""
+    need_posix()
     from fitd_cli.serving import assembly
 
     assembly.run(settings_of(values), server=True)
@@ -36,6 +39,7 @@ def server(**values: Any) -> None:
 @setting_flags("outside", "worker")
 def worker(**values: Any) -> None:
     """Run worker processes. Any number of hosts may share a database and a broker."""
+    need_posix()
     from fitd_cli.serving import assembly
 
     assembly.run(settings_of(values), workers=True)
