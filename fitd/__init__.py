@@ -43,11 +43,19 @@ _HOMES = {
     "Options": "fitd.values.options",
     "FitResult": "fitd.result",
 }
-__all__ = list(_HOMES)
+_absent: tuple[str, ...] = ()
+if __path__[0].endswith("fitd_client"):  # the folder of the light distribution
+    from fitd.light import NAMES, Refuser, refusal
+
+    _absent = NAMES
+    sys.meta_path.append(Refuser())
 sys.meta_path.append(Finder())
+__all__ = [name for name in _HOMES if name not in _absent]
 
 
 def __getattr__(name: str) -> Any:
+    if name in _absent:
+        raise AttributeError(refusal(f"fitd.{name}"))
     if f"fitd.{name}" in MOVED:
         return importlib.import_module(f"fitd.{name}")
     if name not in _HOMES:
