@@ -1,5 +1,6 @@
 """`python light_program.py ADDRESS`, where only fitd-client is installed. It leaves its results in results.pickle."""
 
+import asyncio
 import importlib
 import pickle
 import pkgutil
@@ -31,12 +32,24 @@ y = 3 * np.exp(-0.7 * x) + np.random.default_rng(1).normal(0, 0.01, (20, 40))
 with fitd.Client(sys.argv[1]) as client:
     result = client.fit("a*exp(-k*x)", x, y[0], sigma=0.01, options=fitd.Options(max_iterations=50))
     batch = client.fit_batch("a*exp(-k*x)", x, y, sigma=0.01, progress=True)
+    assert sum(map(len, client.stream_batch("a*exp(-k*x)", x, [y[:5], y[5:]], sigma=0.01))) == len(y)
+    scan = client.live("a*exp(-k*x)")
+    scan.append(x, y[0])
+    assert scan.finish().converged
     job = client.submit("gaussian", x, np.exp(-((x - 2) ** 2)) + y[0] - y[1])
     assert job.result().converged
     assert raised(fitd.InvalidRequest, lambda: client.fit("a*x", x, y[0], sigma=0)).field == "sigma"
     assert raised(JobNotFound, client.job("0" * 32).status).reason == "JOB_NOT_FOUND"
     for call in job.plot, result.plot, result.bands, batch.plot, lambda: exec("from fitd import fit"):
         print(raised(fitd.FitdError, call))
+
+
+async def awaited():
+    async with fitd.AsyncClient(sys.argv[1]) as client:
+        return await client.fit("a*exp(-k*x)", x, y[0], sigma=0.01)
+
+
+assert asyncio.run(awaited()).params == result.params
 
 for name in "fit", "fit_batch", "curve_fit", "model":
     assert not hasattr(fitd, name) and name not in dir(fitd)
