@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import fitd
-from benchmarks import tables
+from benchmarks import cubes, tables
 from benchmarks.service import serving
 from benchmarks.spots import FORMULA, spots
 
@@ -100,9 +100,12 @@ def _streamed(client: fitd.Client, fits: int = 500_000) -> list[Row]:
 def main() -> None:
     with serving() as (client, _):
         rows = [_latency(client), asyncio.run(_many_scans(client.address)), *_streamed(client)]
-    print(table := tables.markdown(("work", "target", "measured"), rows))
-    if "--write" in sys.argv:
-        tables.write(tables.DOCS / "performance.md", "pipelines", table)
+    found = {"pipelines": tables.markdown(("work", "target", "measured"), rows)}
+    found["cubes"] = tables.markdown(cubes.HEADER, cubes.speeds())
+    for name, table in found.items():
+        print(table, end="\n\n")
+        if "--write" in sys.argv:
+            tables.write(tables.DOCS / "performance.md", name, table)
 
 
 if __name__ == "__main__":

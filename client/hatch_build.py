@@ -8,7 +8,7 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-FOLDERS = ("client", "wire", "values", "v1", "xarray", "bluesky")
+FOLDERS = ("client", "wire", "values", "v1", "xarray", "bluesky", "formulas")  # the last traces Bluesky's models
 PATTERNS = ("*.py", "display/*.py", *(f"{folder}/**/*.py*" for folder in FOLDERS))
 
 

@@ -157,6 +157,8 @@ def batch_remarks(batch: BatchRecord) -> tuple[list[str], list[str]]:
 def batch_as_text(batch: BatchRecord) -> str:
     warnings, notes = batch_remarks(batch)
     lines = [f"{headline(batch)}.", *warnings]
+    if unfinished := np.count_nonzero(~batch.finished):
+        lines.insert(1, f"The batch is unfinished: {unfinished:,} rows were not reached.")
     if batch.converged.any():
         width = max(map(len, batch.names), default=0)
         lines.append(f"  {'':<{width}}  {'median':>12}  {'16 %':>12}  {'84 %':>12}")

@@ -10,7 +10,7 @@ import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, Text, bindparam, delete, exists, func, insert, select, update
 
 from fitd.jobs.commits import SharedCommits
 from fitd.jobs.counters import Counters
@@ -24,12 +24,16 @@ from fitd.values.points import Layout, bytes_per_point
 _JOB = jobs.c.seq == bindparam("job")
 _LOCKED = Prepared(select(jobs).where(_JOB).with_for_update())
 _GROW = update(jobs).where(_JOB).values(idle_end=NOW + jobs.c.idle_seconds)
-_GROW_POINTS, _GROW_ROWS = Prepared(_GROW), Prepared(_GROW)
-_APPENDED = Prepared(
-    select(points.c.first_point, points.c.data).where(
-        points.c.job_seq == bindparam("job"), points.c.append_id == bindparam("id")
-    )
+_SAME_ID = (points.c.job_seq == bindparam("job")) & (points.c.append_id == bindparam("append"))
+_LAYOUT, _POINTS_THEN = bindparam("layout", type_=Text), jobs.c.points + bindparam("more")
+_GROW_POINTS = Prepared(
+    _GROW.where(jobs.c.idle_end.is_not(None), func.coalesce(jobs.c.point_layout, _LAYOUT) == _LAYOUT)
+    .where(bindparam("most") >= _POINTS_THEN, ~exists().where(_SAME_ID))
+    .values(points=_POINTS_THEN, point_layout=_LAYOUT)
+    .returning(jobs.c.points, jobs.c.points_fitted)
 )
+_GROW_ROWS = Prepared(_GROW)
+_APPENDED = Prepared(select(points.c.first_point, points.c.data).where(_SAME_ID))
 _ADD_POINTS, _ADD_ROWS = Prepared(insert(points)), Prepared(insert(payloads))
 _POINTS = Prepared(
     select(points.c.data)
@@ -40,10 +44,9 @@ _LATEST = Prepared(select(latest.c.data).where(latest.c.job_seq == bindparam("jo
 
 
 class Appended(NamedTuple):
-    job: Job | None  # as it was before; None if it is gone
-    first_point: int | None  # None: the job does not take these points
-    earlier: bytes | None = None  # what the append's id had stored
+    first_point: int
     is_due: bool = False  # a refit was queued
+    earlier: bytes | None = None  # what the append's id had stored before
 
 
 class Feeds:
@@ -52,26 +55,25 @@ class Feeds:
         # PostgreSQL shares commits by itself, and there a transaction that locks several jobs could deadlock.
         self._commits = commits if database.is_sqlite else None
 
-    def append_points(self, job: Job, append_id: str, layout: Layout, data: bytes, most: int) -> Appended:
-        """Store points, unless the job is closed, has another layout, or would have more than `most`."""
+    def append_points(self, job: Job, append_id: str, layout: Layout, data: bytes, most: int) -> Appended | None:
+        """Store points. None if the job is closed or gone, has another layout, or would have more than `most`."""
+        more, its = len(data) // bytes_per_point(layout), {"job": job.seq, "append": append_id}
+        text = job.point_layout or json.dumps(layout)
 
-        def write(connection: Connection) -> Appended:
-            if (now := _locked(connection, job)) is None:
-                return Appended(None, None)
-            if append_id and (earlier := _APPENDED.first(connection, job=job.seq, id=append_id)):
-                return Appended(now, *earlier)
-            count = now.points + len(data) // bytes_per_point(layout)
-            if not now.is_open or now.layout not in ((), layout) or count > most:
-                return Appended(now, None)
-            _ADD_POINTS.run(connection, job_seq=job.seq, first_point=now.points, append_id=append_id or None, data=data)
-            _GROW_POINTS.run(connection, job=job.seq, points=count, point_layout=now.point_layout or json.dumps(layout))
-            if is_due := now.points == now.points_fitted:
-                queue_fit(connection, now, REFIT)
-            return Appended(now, now.points, None, is_due)
+        def write(connection: Connection) -> Appended | None:
+            if not (grown := _GROW_POINTS.first(connection, more=more, most=most, layout=text, **its)):
+                earlier = _APPENDED.first(connection, **its)
+                return Appended(earlier[0], earlier=earlier[1]) if earlier else None
+            first, fitted = grown[0] - more, grown[1]
+            _ADD_POINTS.run(connection, job_seq=job.seq, first_point=first, append_id=append_id or None, data=data)
+            if first == fitted:
+                queue_fit(connection, job, REFIT)
+            return Appended(first, first == fitted)
 
         if self._commits:
             return self._commits.run(write, len(data))
         with self._database.write() as connection:
+            _locked(connection, job)  # so that the next statement sees a repeat that was just ahead of this one
             return write(connection)
 
     def append_rows(self, job: Job, chunks: Sequence[Chunk], chain: bool) -> bool:

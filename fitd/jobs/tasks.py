@@ -25,7 +25,7 @@ LEASE_SECONDS = 10.0
 _SETTLE_SECONDS = 3.0  # after an outage, for living workers to renew the leases that ran out in it
 MAX_FAILURES = 5  # workers that a task may lose without reaching a new checkpoint
 WINDOW = 1024  # chunks of a batch that are tasks at once; each that ends queues the one so far behind it
-_MOST_CLAIMS = 16
+_MOST_CLAIMS, _MOST_REFITS = 16, 5  # at once; refits may be slower, and someone is watching them
 _SMALL_BYTES = 1 << 16  # a larger payload is read after the claim, without the write lock
 
 _QUEUED, _RUNNING = tasks.c.state == State.QUEUED.value, tasks.c.state == State.RUNNING.value
@@ -233,7 +233,7 @@ class Tasks:
         claims: list[Claim] = []
         while len(claims) < _MOST_CLAIMS and (claim := self._claim(connection, tally)):
             claims.append(claim)
-            if not is_quick(claim):
+            if not is_quick(claim) or (claim.is_refit and len(claims) >= _MOST_REFITS):
                 break
         return claims
 

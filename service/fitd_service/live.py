@@ -7,7 +7,7 @@ import hashlib
 from dataclasses import dataclass
 
 from fitd.errors import InvalidRequest, LimitExceeded
-from fitd.fitting.plan.live import bind_without_points, check_points
+from fitd.fitting.plan.live import are_plainly_usable, bind_without_points, check_points
 from fitd.jobs.catalogue import Catalogue
 from fitd.jobs.feeds import Feeds
 from fitd.jobs.queue import Queue
@@ -86,19 +86,18 @@ class Live:
             opened.job = self.store.get(owner, message.id)
         job, request = opened.job, opened.request
         layout, limits = job.layout or layout_of(points), self.settings.limits
-        data, registry = packed(points, layout), self.catalogue.pinned(job.model_versions)
-        check_points(with_points(request, layout, data), registry, limits, are_first=not job.point_layout)
-        appended = self.feeds.append_points(job, message.append_id, layout, data, limits.max_points)
-        if appended.job is None:
-            raise not_found(job.id)
-        if appended.earlier not in (None, data):
-            raise RequestIdReused(f"append_id {message.append_id!r} was used for other points", "append_id")
-        if appended.first_point is None:
-            if not appended.job.is_open:
-                raise closed(appended.job)
-            if appended.job.layout not in ((), layout):  # another client's points came first
+        data = packed(points, layout)
+        if not (job.point_layout and are_plainly_usable(layout, data, request)):
+            registry = self.catalogue.pinned(job.model_versions)
+            check_points(request, layout, data, registry, limits, are_first=not job.point_layout)
+        if (appended := self.feeds.append_points(job, message.append_id, layout, data, limits.max_points)) is None:
+            if not (job := self.store.get(owner, message.id)).is_open:
+                raise closed(job)
+            if job.layout not in ((), layout):  # another client's points came first
                 return self.append(owner, message)
             raise LimitExceeded(f"y: the job is at the limit max_points = {limits.max_points:,}", "y")
+        if appended.earlier not in (None, data):
+            raise RequestIdReused(f"append_id {message.append_id!r} was used for other points", "append_id")
         if appended.is_due:
             self.queue.wake()
         return appended.first_point

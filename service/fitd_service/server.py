@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -79,6 +80,7 @@ def run(settings: Settings) -> None:
     stopping = threading.Event()
     # From another thread, since the signal may come while this one holds the event's lock.
     signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=stopping.set).start())
+    gc.freeze()  # a full collection then passes over the libraries, and no longer holds up every call
     server.start()
     try:
         # Opened last: the supervisor takes this port as the sign that the server is ready.

@@ -2,16 +2,20 @@
 
 import csv
 import io
+import shutil
 import socket
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from fitd_cli.main import main
+from tests.harness.batches import decays
 from tests.harness.command import as_json, command, complaint
 from tests.harness.fits import decay
+from tests.harness.service import wait_for
 
 DECAY = ("--model", "a*exp(-k*x)", "--start", "a=1,k=1")
 
@@ -28,6 +32,34 @@ def at(service, tmp_path, monkeypatch):
 def test_a_fit_is_the_same_here_and_there(at, flags):
     arguments = "fit", "data.csv", *DECAY, *flags.split()
     assert as_json(*arguments, *at) == as_json(*arguments)
+
+
+def test_many_files_are_sent_at_once_and_reported_in_order(at, service, client):
+    names = [shutil.copy("data.csv", f"{number}.csv") for number in range(12)]
+    names.insert(5, "missing.csv")
+    with ThreadPoolExecutor(1) as pool:
+        with service.occupied():
+            before = client.status().queued
+            found = pool.submit(as_json, "fit", *names, *DECAY, *at, code=2)
+            wait_for(lambda: client.status().queued == before + 12)
+        found = found.result()
+    assert [(entry["source"]["file"], entry["converged"]) for entry in found] == [
+        (n, n != "missing.csv") for n in names
+    ]
+
+
+def test_a_job_that_has_not_succeeded_shows_what_it_has(at, service, client):
+    scan = client.live("a*exp(-k*x)")
+    scan.append(decay()["x"], decay()["y"])
+    scan.wait()
+    assert "Points: 40, of which 40 fitted\n--partial gives" in command("jobs", "show", scan.id, *at, code=6).stdout
+    shown = as_json("jobs", "show", scan.id, "--partial", "--plot", "so_far.png", *at, code=6)
+    assert shown["params"]["k"] == pytest.approx(0.7, abs=0.01) and Path("so_far.png").exists()
+    scan.cancel()
+    with service.occupied():
+        (batch := client.submit_batch(**decays(5))).cancel()
+    rows = csv.DictReader(io.StringIO(command("jobs", "show", batch.id, "--partial", "--csv", *at, code=1).stdout))
+    assert [(row["stop_reason"], row["ok"].lower()) for row in rows] == [("unfinished", "false")] * 5
 
 
 def test_a_services_refusal_names_the_line(at):

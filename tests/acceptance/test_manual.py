@@ -48,6 +48,15 @@ def test_a_pages_code_runs(tmp_path, monkeypatch, page, pictures):
     assert [path.read_bytes()[1:4] for path in tmp_path.glob("*.png")] == [b"PNG"] * pictures
 
 
+def test_the_pipelines_run(service):
+    names, blocks = {}, re.findall(r"```python\n(.*?)```", (ROOT / "docs/pipelines.md").read_text(), re.DOTALL)
+    for code in blocks:
+        exec(code.replace("localhost:50051", service.address).replace('"7"', '"manual"'), names)
+    names["client"].close()
+    assert names["result"].ok and names["part"].ok.mean() > 0.9 and len(names["so_far"]) == 20_000
+    assert names["maps"].ok.all() and names["fit"].result.ok and names["saved"] != "start"
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`.*?`", "", page.read_text(), flags=re.DOTALL)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import signal
@@ -59,5 +60,6 @@ def run(settings: Settings, slot: Slot) -> None:
     )
     signal.signal(signal.SIGTERM, lambda *_: stopping.set())
     threading.Thread(target=poll, name="poll", daemon=True).start()
+    gc.freeze()  # a full collection then passes over the libraries
     slot.ready = True
     worker.start()

@@ -9,6 +9,8 @@ from fitd.jobs.states import Claim
 
 GROUP_SECONDS = 0.02  # for which a result may wait for others
 _QUICK_SECONDS = 0.005
+# Refits pile up only when the service is busy, and then a commit for each would keep workers waiting.
+REFIT_GROUP_SECONDS, _QUICK_REFIT_SECONDS = 0.2, 0.025
 _QUICK_POINTS = 4096  # of a live job, whose spec is small however many it has
 _MODELS_KEPT = 64
 
@@ -30,7 +32,8 @@ class QuickModels:
 
     def note(self, claim: Claim, plan: Plan, seconds: float) -> None:
         self._known.pop(key := _key(claim), None)
-        if seconds < _QUICK_SECONDS and not any(binding.functions for binding in plan.bindings):
+        most = _QUICK_REFIT_SECONDS if claim.is_refit else _QUICK_SECONDS
+        if seconds < most and not any(binding.functions for binding in plan.bindings):
             self._known[key] = None
             if len(self._known) > _MODELS_KEPT:
                 del self._known[next(iter(self._known))]
@@ -43,4 +46,4 @@ class QuickModels:
 
 
 def _key(claim: Claim) -> tuple[object, ...]:
-    return claim.job.model, *claim.job.model_versions.items()
+    return claim.is_refit, claim.job.model, *claim.job.model_versions.items()

@@ -34,7 +34,7 @@ from fitd.wire.errors import ServiceUnavailable, reason_of
 from fitd.wire.result import get_result, result_message
 from fitd.wire.spec import get_spec
 from fitd_workers.monitor import ChunkMonitor, HandedOn, LeaseLost, Monitor, TooLate
-from fitd_workers.quick import GROUP_SECONDS, NotQuick, QuickModels, give_up
+from fitd_workers.quick import GROUP_SECONDS, REFIT_GROUP_SECONDS, NotQuick, QuickModels, give_up
 from fitd_workers.slot import Slot
 from fitd_workers.tallies import batch_tally, fit_tally
 
@@ -88,7 +88,7 @@ class Runner:
     def _attempt_together(self, claims: list[Claim]) -> list[Claim]:
         """Quick fits share a commit. The first that is not quick is then fitted alone, and any after it are let go."""
         ended: list[Ending] = []
-        end = time.monotonic() + GROUP_SECONDS
+        end = time.monotonic() + (REFIT_GROUP_SECONDS if all(each.is_refit for each in claims) else GROUP_SECONDS)
         with suppress(NotQuick):
             for claim in claims:
                 if not self._quick.expects(claim) or time.monotonic() > end:

@@ -22,7 +22,7 @@ from fitd.models.registry import Model, Registry, parameter_order
 from fitd.values.limits import Limits
 from fitd.values.request import DataSet, PerParameter
 
-_NAME = re.compile(r"[^\W\d]\w*")
+NAME = re.compile(r"[^\W\d]\w*")
 _NAMES_ONLY = re.compile(r"[\s(]*[^\W\d]\w*(?:[\s)]*[-+*/][\s(]*[^\W\d]\w*)*[\s)]*")
 
 
@@ -118,7 +118,7 @@ def bind(data: DataSet, start: PerParameter, registry: Registry, limits: Limits)
             return _bind_function.__wrapped__(model, roles, limits)
     limits.check("max_formula_length", len(model), "characters", "model")
     if _is_names_only(model):
-        names = _NAME.findall(model)
+        names = NAME.findall(model)
         own = {*(variables or ()), *roles.constants, *(start if isinstance(start, dict) else ())}
         if own.isdisjoint(names) and len(names) <= limits.max_parameters:
             found = {name: registry.find(name) for name in set(names)}
@@ -261,7 +261,7 @@ def _bind_parts(text: str, models: tuple[Model, ...], roles: _Roles, limits: Lim
     combination = symbol("#0")
     if len(models) > 1:
         numbers = iter(range(len(models)))
-        numbered = parse(_NAME.sub(lambda _: f"m{next(numbers)}", text), "model", limits).expr
+        numbered = parse(NAME.sub(lambda _: f"m{next(numbers)}", text), "model", limits).expr
         combination = substitute(numbered, {f"m{number}": symbol(part.symbol) for number, part in enumerate(parts)})
     label = models[0].name if len(models) == 1 else "composite"
     expr = substitute(combination, formulas)
