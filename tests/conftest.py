@@ -2,6 +2,7 @@ import os
 import signal
 from pathlib import Path
 
+import httpx
 import pytest
 
 from tests.harness.outside import NO_POSTGRESQL, PostgreSQL, postgresql_programs
@@ -44,6 +45,19 @@ def service(tmp_path_factory):
     """A `fitd serve` with one worker, shared by all tests. Nothing polls, so only the broker can move a job."""
     with serve(tmp_path_factory.mktemp("service"), "--poll-seconds=3600") as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def web_service(tmp_path_factory):
+    """As `service`, with a web port."""
+    with serve(tmp_path_factory.mktemp("web"), "--poll-seconds=3600", "--web-port=0") as running:
+        yield running
+
+
+@pytest.fixture
+def http(web_service):
+    with httpx.Client(base_url=web_service.web_url, timeout=60, trust_env=False) as client:
+        yield client
 
 
 @pytest.fixture

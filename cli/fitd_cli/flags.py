@@ -15,7 +15,8 @@ from fitd.values.limits import Limits
 def flag(name: str, *aliases: str, **rules: Any) -> Callable[[Any], Any]:
     variable = "FITD_" + name.removeprefix("--").replace("-", "_").upper()
     rules.setdefault("show_envvar", True)
-    return click.option(name, *aliases, envvar=variable, show_default=True, **rules)
+    rules.setdefault("envvar", variable)
+    return click.option(name, *aliases, show_default=True, **rules)
 
 
 class _SectionFlag(click.Option):
@@ -77,9 +78,11 @@ def _rules(setting: Field) -> dict[str, Any]:
         return {"required": True, "metavar": "URL"}
     if isinstance(default, bool):
         return {"is_flag": True}
+    if isinstance(default, tuple) and "metavar" in given:
+        return {"multiple": True, "metavar": given["metavar"]}
     if isinstance(default, tuple):
         return {"multiple": True, "type": file}
     if isinstance(default, str):
         return {"default": default, "type": click.Choice(given["choices"]) if "choices" in given else str}
-    span = click.IntRange if isinstance(default, int) else click.FloatRange
+    span = click.FloatRange if isinstance(default, float) else click.IntRange
     return {"default": default, "type": span(given.get("least", 1), given.get("most")), "metavar": "N"}

@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mappin
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from fitd.client.client import AsyncClient
-from fitd.client.connection import Connection, File
+from fitd.client.connection import Connection, File, credentials
 from fitd.client.job import AsyncEndedJob, AsyncJob, Ended
 from fitd.client.runtimes import Blocking, run_now
 from fitd.values.request import FitRequest
@@ -93,10 +93,6 @@ class EndedJob(Ended, Job):
         self.id, self._twin, self.cursor, self._status = twin.id, twin, twin.cursor, twin._status
 
 
-class _BlockingTwin(AsyncClient):
-    _runtime = Blocking()
-
-
 class Client:
     """A connection to a fitd service; threads may share it.
 
@@ -118,10 +114,11 @@ class Client:
         tls_key: File = None,
         retry_seconds: float = 60,
     ) -> None:
-        self.address = address
-        self._twin = _BlockingTwin(
-            address, token, tls=tls, tls_ca=tls_ca, tls_cert=tls_cert, tls_key=tls_key, retry_seconds=retry_seconds
-        )
+        self._use(Connection(address, token, credentials(tls, tls_ca, tls_cert, tls_key), retry_seconds, Blocking()))
+
+    def _use(self, connection: Connection) -> None:
+        self.address, self._twin = connection.address, AsyncClient.__new__(AsyncClient)
+        self._twin._use(connection)
 
     def __enter__(self) -> Self:
         return self

@@ -9,7 +9,7 @@ from typing import Any, Self
 from fitd.client.connection import Connection, File, countdown, credentials
 from fitd.client.downloads import result_of
 from fitd.client.job import AsyncEndedJob, AsyncJob
-from fitd.client.runtimes import Asyncio, Runtime
+from fitd.client.runtimes import Asyncio
 from fitd.client.scan import Scan
 from fitd.client.streaming import Stream
 from fitd.client.submission import Idle, as_text, batch_upload, fill_submission, live_opening, stream_opening
@@ -27,8 +27,6 @@ from fitd.wire.model import ModelInfo, bounds_message, get_model
 class AsyncClient:
     """`fitd.Client` for asyncio: await what that waits for, and use `async for` where that iterates."""
 
-    _runtime: Runtime = Asyncio()
-
     def __init__(
         self,
         address: str = "localhost:50051",
@@ -40,10 +38,11 @@ class AsyncClient:
         tls_key: File = None,
         retry_seconds: float = 60,
     ) -> None:
-        self.address = address
-        secured = credentials(tls, tls_ca, tls_cert, tls_key)
-        self._connection = Connection(address, token, secured, retry_seconds, self._runtime)
-        self._call, self._pages = self._connection.call, self._connection.pages
+        self._use(Connection(address, token, credentials(tls, tls_ca, tls_cert, tls_key), retry_seconds, Asyncio()))
+
+    def _use(self, connection: Connection) -> None:
+        self.address, self._connection = connection.address, connection
+        self._call, self._pages = connection.call, connection.pages
 
     @property
     def _stub(self) -> Any:
@@ -154,11 +153,23 @@ class AsyncClient:
         return AsyncJob(self._connection, id)
 
     def jobs(
-        self, *, states: Iterable[str] = (), labels: Mapping[str, str] | None = None, request_id: str = ""
+        self,
+        *,
+        states: Iterable[str] = (),
+        labels: Mapping[str, str] | None = None,
+        request_id: str = "",
+        model: str = "",
+        not_ok: bool = False,
     ) -> AsyncIterator[JobStatus]:
-        """The jobs that are in one of `states` and have all of `labels`, newest first."""
+        """The jobs that are in one of `states` and have all of `labels`, newest first.
+
+        model: only those of this model, as it was written.
+        not_ok: only those that failed, or have a fit that is not ok.
+        """
         numbers = [state_number(state) for state in ([states] if isinstance(states, str) else states)]
-        message = service_pb2.ListJobsRequest(states=numbers, labels=as_text(labels), request_id=request_id)
+        message = service_pb2.ListJobsRequest(
+            states=numbers, labels=as_text(labels), request_id=request_id, model=model, not_ok=bool(not_ok)
+        )
         return (get_status(job) async for page in self._pages(self._stub.ListJobs, message) for job in page.jobs)
 
     async def models(self) -> list[ModelInfo]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import textwrap
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -135,12 +136,22 @@ def as_dict(result: FitRecord) -> dict[str, Any]:
 
 def batch_as_dict(batch: BatchRecord) -> dict[str, Any]:
     """Likewise, with a list where one fit has a value."""
+    return plain(batch_columns(batch))
+
+
+def batch_columns(batch: BatchRecord) -> dict[str, Any]:
     names = (
         *("params", "stderr", "derived", "derived_stderr", "names", "fixed", "errors_scaled", "covariance", "chi2"),
         *("dof", "reduced_chi2", "r_squared", "converged", "stop_reason", "warnings", "n_iterations", "n_evaluations"),
         *("n_jacobians", "estimator", "loss", "ok", "notes"),
     )
-    return {name: plain(getattr(batch, name)) for name in names}
+    return {name: getattr(batch, name) for name in names}
+
+
+def status_as_dict(status: Any) -> dict[str, Any]:
+    """Of a `JobStatus`."""
+    times = {name: value.isoformat() for name, value in vars(status).items() if isinstance(value, datetime)}
+    return plain(vars(status) | times | {"error": status.error and str(status.error)})
 
 
 def headline(batch: BatchRecord) -> str:

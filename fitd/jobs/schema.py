@@ -24,6 +24,7 @@ from sqlalchemy import (
 )
 
 metadata = MetaData()
+NOT_OK = "(state = 'failed' OR fits_ok < fits_done)"  # a query uses the index only if it has these very words
 _Serial = BigInteger().with_variant(Integer(), "sqlite")  # only INTEGER counts up by itself in SQLite
 
 
@@ -37,8 +38,12 @@ def _job(*, primary_key: bool) -> Column[int]:
     )
 
 
+def _where(condition: str) -> dict[str, Any]:
+    return {f"{dialect}_where": text(condition) for dialect in ("sqlite", "postgresql")}
+
+
 def _where_set(column: str) -> dict[str, Any]:
-    return {f"{dialect}_where": text(f"{column} IS NOT NULL") for dialect in ("sqlite", "postgresql")}
+    return _where(f"{column} IS NOT NULL")
 
 
 jobs = Table(
@@ -78,10 +83,14 @@ jobs = Table(
     Column("points", BigInteger),
     Column("points_fitted", BigInteger),
     Column("waiting", Text),
+    Column("fits_ok", BigInteger),
     Index("jobs_by_id", "id", unique=True),
     Index("jobs_by_request_id", "owner", "request_id", unique=True),
     Index("jobs_by_state", "owner", "state", "seq"),
     Index("jobs_by_finish_time", "finish_time", **_where_set("finish_time")),
+    Index("jobs_by_model", "owner", "model", "seq"),
+    Index("jobs_not_ok", "owner", "seq", **_where(NOT_OK)),
+    Index("jobs_without_verdict", "seq", **_where("fits_ok IS NULL")),
     Index("jobs_by_idle_end", "idle_end", **_where_set("idle_end")),
     sqlite_autoincrement=True,
 )

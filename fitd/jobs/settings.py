@@ -22,8 +22,18 @@ class Settings:
     host: str = _setting("127.0.0.1", "server", "The address to listen on.")
     port: int = _setting(50051, "server", "The gRPC port; 0 picks a free one.", least=0, most=65535)
     metrics_port: int = _setting(9464, "server", "The port of /metrics; 0 picks a free one.", least=0, most=65535)
+    web_port: int | None = _setting(
+        None, "server", "Serve the web page and JSON on this port; 0 picks a free one.", least=0, most=65535
+    )
+    web_name: tuple[str, ...] = _setting(
+        (), "server", "A host name that the web port answers to, beside its own; may be repeated.", metavar="NAME"
+    )
+    max_body_bytes: int = _setting(64 << 20, "server", "Bytes in one HTTP request.", least=1024, most=900 << 20)
+    max_body_seconds: float = _setting(60.0, "server", "Time to send one HTTP request's body.", least=0.1)
     insecure: bool = _setting(
-        False, "server", "Allow a host beyond loopback although there are no tokens or client certificates."
+        False,
+        "server",
+        "Allow a host beyond loopback without tokens or client certificates, and its web port without TLS.",
     )
     tls_cert: str = _setting("", "server", "A PEM certificate chain; turns TLS on.", is_file=True)
     tls_key: str = _setting("", "server", "The certificate's PEM key.", is_file=True)
@@ -65,4 +75,5 @@ class Settings:
     @classmethod
     def from_json(cls, text: str) -> Settings:
         given = json.loads(text)
-        return cls(**given | {"models": tuple(given["models"]), "limits": Limits(**given["limits"])})
+        listed = {name: tuple(value) for name, value in given.items() if isinstance(value, list)}
+        return cls(**given | listed | {"limits": Limits(**given["limits"])})

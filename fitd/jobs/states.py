@@ -48,7 +48,7 @@ LATE_BATCH = Failure(
 )
 LATE_FEED = Failure("DEADLINE_EXCEEDED", "the deadline passed while the job was still open", "deadline")
 _NEW_JOB = {"kind": "fit", "state": State.QUEUED.value, "fits_total": 1}
-_NEW_JOB |= dict.fromkeys(("attempts", "resumes", "fits_done", "fits_converged", "result_size"), 0)
+_NEW_JOB |= dict.fromkeys(("attempts", "resumes", "fits_done", "fits_converged", "fits_ok", "result_size"), 0)
 _NEW_JOB |= dict.fromkeys(("parts", "points", "points_fitted"))
 _NEW_FEED: dict[str | None, dict[str, Any]] = {
     None: {},
@@ -122,6 +122,7 @@ class Job(NamedTuple):
     points: int
     points_fitted: int
     waiting: str | None
+    fits_ok: int | None
 
     @classmethod
     def of(cls, row: Sequence[Any]) -> Job:

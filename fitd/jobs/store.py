@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from sqlalchemy import Connection, Double, Select, bindparam, case, delete, exists, func, insert, select, update
+from sqlalchemy import Connection, Double, Select, bindparam, case, delete, exists, func, insert, select, text, update
 
 from fitd.jobs import schema
 from fitd.jobs.commits import SharedCommits
@@ -143,9 +143,11 @@ class Store:
         states: Collection[State] = (),
         labels: Mapping[str, str] | None = None,
         request_id: str = "",
+        model: str = "",
+        not_ok: bool = False,
     ) -> list[Job]:
         """The newest jobs that match, among those whose `seq` is below `before`."""
-        queries = _page_queries(owner, before, states or list(State), labels or {}, request_id)
+        queries = _page_queries(owner, before, states or list(State), labels or {}, request_id, model, not_ok)
         with self._database.read() as connection:
             found = {row.seq: Job.of(row) for query in queries for row in connection.execute(query.limit(size))}
         return [found[seq] for seq in sorted(found, reverse=True)[:size]]
@@ -219,7 +221,13 @@ def _remove(connection: Connection, seqs: Collection[int]) -> None:
 
 
 def _page_queries(
-    owner: str, before: int | None, states: Collection[State], labels: Mapping[str, str], request_id: str
+    owner: str,
+    before: int | None,
+    states: Collection[State],
+    labels: Mapping[str, str],
+    request_id: str,
+    model: str,
+    not_ok: bool,
 ) -> list[Select]:
     """Queries that each walk one index backwards, so that none sorts the table."""
     query, order = select(jobs).where(jobs.c.owner == owner), jobs.c.seq
@@ -232,7 +240,11 @@ def _page_queries(
             query = query.where(exists().where(matches))
     if before is not None:
         query = query.where(order < before)
-    if not (labels or request_id):
+    if model:
+        query = query.where(jobs.c.model == model)
+    if not_ok:
+        query = query.where(text(schema.NOT_OK))
+    if not (labels or request_id or model or not_ok):
         return [query.where(jobs.c.state == state).order_by(order.desc()) for state in set(states)]
     query = query.where(jobs.c.state.concat("").in_(states))  # an expression, or SQLite prefers the index on state
     return [query.where(jobs.c.request_id == request_id) if request_id else query.order_by(order.desc())]

@@ -78,6 +78,7 @@ class Success(NamedTuple):
     tally: Tally
     fits: int = 1
     carried: bytes | None = None  # in a chain, what the next chunk gets in place of a checkpoint
+    ok: int = 0
 
 
 class Refit(NamedTuple):
@@ -252,7 +253,7 @@ class Tasks:
     def _succeed(self, connection: Connection, tally: Tally, claim: Claim, success: Success) -> None:
         job, counts = (
             claim.job,
-            {"fits": success.fits, "converged": int(success.converged), "size": len(success.result)},
+            {"fits": success.fits, "converged": int(success.converged), "ok": success.ok, "size": len(success.result)},
         )
         if claim.is_chunk:
             if not (counted := _COUNT_CHUNK.first(connection, job=job.seq, **counts)):

@@ -18,6 +18,7 @@ END_JOB = SET_JOB.values(finish_time=NOW, progress=None, idle_end=None)
 COUNTED = {
     "fits_done": jobs.c.fits_done + bindparam("fits"),
     "fits_converged": jobs.c.fits_converged + bindparam("converged"),
+    "fits_ok": jobs.c.fits_ok + bindparam("ok"),
     "result_size": jobs.c.result_size + bindparam("size"),
 }
 _SUCCEED = Prepared(END_JOB.values(state=State.SUCCEEDED.value, points_fitted=jobs.c.points, waiting=None, **COUNTED))
@@ -49,8 +50,9 @@ def queue_chunks(connection: Connection, job: Job, first: int, last: int) -> lis
     return [id for (id,) in _QUEUE_CHUNKS.rows(connection, job=job.seq, first=first, last=last, **its)]
 
 
-def succeed(connection: Connection, tally: Tally, job: Job, fits: int = 0, converged: int = 0, size: int = 0) -> bool:
-    if not _SUCCEED.run(connection, job=job.seq, fits=fits, converged=converged, size=size):
+def succeed(connection: Connection, tally: Tally, job: Job, **counts: int) -> bool:
+    """`counts` are what COUNTED adds."""
+    if not _SUCCEED.run(connection, job=job.seq, **{"fits": 0, "converged": 0, "ok": 0, "size": 0} | counts):
         return False
     tally.add("fitd_jobs_total", model=job.model_label, outcome=State.SUCCEEDED)
     tally.observe("fitd_waiting_seconds", 0 if job.feed else (job.start_time or job.create_time) - job.create_time)

@@ -17,7 +17,7 @@ from fitd.v1 import result_pb2 as fitd_dot_v1_dot_result__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x11\x66itd/v1/job.proto\x12\x07\x66itd.v1\x1a\x14\x66itd/v1/result.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x88\x06\n\x03Job\x12\n\n\x02id\x18\x01 \x01(\t\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\x1e\n\x04kind\x18\x03 \x01(\x0e\x32\x10.fitd.v1.JobKind\x12 \n\x05state\x18\x04 \x01(\x0e\x32\x11.fitd.v1.JobState\x12\r\n\x05model\x18\x05 \x01(\t\x12\x37\n\x0emodel_versions\x18\x06 \x03(\x0b\x32\x1f.fitd.v1.Job.ModelVersionsEntry\x12\x10\n\x08priority\x18\x07 \x01(\x05\x12(\n\x06labels\x18\x08 \x03(\x0b\x32\x18.fitd.v1.Job.LabelsEntry\x12,\n\x08\x64\x65\x61\x64line\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x63reate_time\x18\n \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nstart_time\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x66inish_time\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08\x61ttempts\x18\r \x01(\x05\x12\x0f\n\x07resumes\x18\x0e \x01(\x05\x12\x12\n\nfits_total\x18\x0f \x01(\x03\x12\x11\n\tfits_done\x18\x10 \x01(\x03\x12\x16\n\x0e\x66its_converged\x18\x11 \x01(\x03\x12#\n\x08progress\x18\x12 \x01(\x0b\x32\x11.fitd.v1.Progress\x12 \n\x05\x65rror\x18\x13 \x01(\x0b\x32\x11.fitd.v1.JobError\x12\x13\n\x0bresult_size\x18\x14 \x01(\x03\x12\r\n\x05owner\x18\x15 \x01(\t\x12\x0c\n\x04open\x18\x16 \x01(\x08\x12\x1b\n\x04live\x18\x17 \x01(\x0b\x32\r.fitd.v1.Live\x1a\x34\n\x12ModelVersionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x05:\x02\x38\x01\x1a-\n\x0bLabelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\">\n\x04Live\x12\x0e\n\x06points\x18\x01 \x01(\x03\x12\x15\n\rpoints_fitted\x18\x02 \x01(\x03\x12\x0f\n\x07waiting\x18\x03 \x01(\t\"=\n\x08Progress\x12\"\n\x06latest\x18\x01 \x01(\x0b\x32\x12.fitd.v1.Iteration\x12\r\n\x05names\x18\x02 \x03(\t\":\n\x08JobError\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\r\n\x05\x66ield\x18\x03 \x01(\t\"\xc0\x01\n\nJobOptions\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x10\n\x08priority\x18\x02 \x01(\x05\x12,\n\x08\x64\x65\x61\x64line\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x06labels\x18\x04 \x03(\x0b\x32\x1f.fitd.v1.JobOptions.LabelsEntry\x1a-\n\x0bLabelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01*I\n\x07JobKind\x12\x18\n\x14JOB_KIND_UNSPECIFIED\x10\x00\x12\x10\n\x0cJOB_KIND_FIT\x10\x01\x12\x12\n\x0eJOB_KIND_BATCH\x10\x02*\x9a\x01\n\x08JobState\x12\x19\n\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10JOB_STATE_QUEUED\x10\x01\x12\x15\n\x11JOB_STATE_RUNNING\x10\x02\x12\x17\n\x13JOB_STATE_SUCCEEDED\x10\x03\x12\x14\n\x10JOB_STATE_FAILED\x10\x04\x12\x17\n\x13JOB_STATE_CANCELLED\x10\x05\x42\x12P\x01Z\x0e\x66itd/v1;fitdv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x11\x66itd/v1/job.proto\x12\x07\x66itd.v1\x1a\x14\x66itd/v1/result.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xaa\x06\n\x03Job\x12\n\n\x02id\x18\x01 \x01(\t\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\x1e\n\x04kind\x18\x03 \x01(\x0e\x32\x10.fitd.v1.JobKind\x12 \n\x05state\x18\x04 \x01(\x0e\x32\x11.fitd.v1.JobState\x12\r\n\x05model\x18\x05 \x01(\t\x12\x37\n\x0emodel_versions\x18\x06 \x03(\x0b\x32\x1f.fitd.v1.Job.ModelVersionsEntry\x12\x10\n\x08priority\x18\x07 \x01(\x05\x12(\n\x06labels\x18\x08 \x03(\x0b\x32\x18.fitd.v1.Job.LabelsEntry\x12,\n\x08\x64\x65\x61\x64line\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x63reate_time\x18\n \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\nstart_time\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x66inish_time\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08\x61ttempts\x18\r \x01(\x05\x12\x0f\n\x07resumes\x18\x0e \x01(\x05\x12\x12\n\nfits_total\x18\x0f \x01(\x03\x12\x11\n\tfits_done\x18\x10 \x01(\x03\x12\x16\n\x0e\x66its_converged\x18\x11 \x01(\x03\x12#\n\x08progress\x18\x12 \x01(\x0b\x32\x11.fitd.v1.Progress\x12 \n\x05\x65rror\x18\x13 \x01(\x0b\x32\x11.fitd.v1.JobError\x12\x13\n\x0bresult_size\x18\x14 \x01(\x03\x12\r\n\x05owner\x18\x15 \x01(\t\x12\x0c\n\x04open\x18\x16 \x01(\x08\x12\x1b\n\x04live\x18\x17 \x01(\x0b\x32\r.fitd.v1.Live\x12\x14\n\x07\x66its_ok\x18\x18 \x01(\x03H\x00\x88\x01\x01\x1a\x34\n\x12ModelVersionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x05:\x02\x38\x01\x1a-\n\x0bLabelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\n\n\x08_fits_ok\">\n\x04Live\x12\x0e\n\x06points\x18\x01 \x01(\x03\x12\x15\n\rpoints_fitted\x18\x02 \x01(\x03\x12\x0f\n\x07waiting\x18\x03 \x01(\t\"=\n\x08Progress\x12\"\n\x06latest\x18\x01 \x01(\x0b\x32\x12.fitd.v1.Iteration\x12\r\n\x05names\x18\x02 \x03(\t\":\n\x08JobError\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\r\n\x05\x66ield\x18\x03 \x01(\t\"\xc0\x01\n\nJobOptions\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x10\n\x08priority\x18\x02 \x01(\x05\x12,\n\x08\x64\x65\x61\x64line\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x06labels\x18\x04 \x03(\x0b\x32\x1f.fitd.v1.JobOptions.LabelsEntry\x1a-\n\x0bLabelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01*I\n\x07JobKind\x12\x18\n\x14JOB_KIND_UNSPECIFIED\x10\x00\x12\x10\n\x0cJOB_KIND_FIT\x10\x01\x12\x12\n\x0eJOB_KIND_BATCH\x10\x02*\x9a\x01\n\x08JobState\x12\x19\n\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10JOB_STATE_QUEUED\x10\x01\x12\x15\n\x11JOB_STATE_RUNNING\x10\x02\x12\x17\n\x13JOB_STATE_SUCCEEDED\x10\x03\x12\x14\n\x10JOB_STATE_FAILED\x10\x04\x12\x17\n\x13JOB_STATE_CANCELLED\x10\x05\x42\x12P\x01Z\x0e\x66itd/v1;fitdv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -31,24 +31,24 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_JOB_LABELSENTRY']._serialized_options = b'8\001'
   _globals['_JOBOPTIONS_LABELSENTRY']._loaded_options = None
   _globals['_JOBOPTIONS_LABELSENTRY']._serialized_options = b'8\001'
-  _globals['_JOBKIND']._serialized_start=1246
-  _globals['_JOBKIND']._serialized_end=1319
-  _globals['_JOBSTATE']._serialized_start=1322
-  _globals['_JOBSTATE']._serialized_end=1476
+  _globals['_JOBKIND']._serialized_start=1280
+  _globals['_JOBKIND']._serialized_end=1353
+  _globals['_JOBSTATE']._serialized_start=1356
+  _globals['_JOBSTATE']._serialized_end=1510
   _globals['_JOB']._serialized_start=86
-  _globals['_JOB']._serialized_end=862
-  _globals['_JOB_MODELVERSIONSENTRY']._serialized_start=763
-  _globals['_JOB_MODELVERSIONSENTRY']._serialized_end=815
-  _globals['_JOB_LABELSENTRY']._serialized_start=817
-  _globals['_JOB_LABELSENTRY']._serialized_end=862
-  _globals['_LIVE']._serialized_start=864
-  _globals['_LIVE']._serialized_end=926
-  _globals['_PROGRESS']._serialized_start=928
-  _globals['_PROGRESS']._serialized_end=989
-  _globals['_JOBERROR']._serialized_start=991
-  _globals['_JOBERROR']._serialized_end=1049
-  _globals['_JOBOPTIONS']._serialized_start=1052
-  _globals['_JOBOPTIONS']._serialized_end=1244
-  _globals['_JOBOPTIONS_LABELSENTRY']._serialized_start=817
-  _globals['_JOBOPTIONS_LABELSENTRY']._serialized_end=862
+  _globals['_JOB']._serialized_end=896
+  _globals['_JOB_MODELVERSIONSENTRY']._serialized_start=785
+  _globals['_JOB_MODELVERSIONSENTRY']._serialized_end=837
+  _globals['_JOB_LABELSENTRY']._serialized_start=839
+  _globals['_JOB_LABELSENTRY']._serialized_end=884
+  _globals['_LIVE']._serialized_start=898
+  _globals['_LIVE']._serialized_end=960
+  _globals['_PROGRESS']._serialized_start=962
+  _globals['_PROGRESS']._serialized_end=1023
+  _globals['_JOBERROR']._serialized_start=1025
+  _globals['_JOBERROR']._serialized_end=1083
+  _globals['_JOBOPTIONS']._serialized_start=1086
+  _globals['_JOBOPTIONS']._serialized_end=1278
+  _globals['_JOBOPTIONS_LABELSENTRY']._serialized_start=839
+  _globals['_JOBOPTIONS_LABELSENTRY']._serialized_end=884
 # @@protoc_insertion_point(module_scope)

@@ -36,7 +36,7 @@ JOB_STATE_FAILED: JobState
 JOB_STATE_CANCELLED: JobState
 
 class Job(_message.Message):
-    __slots__ = ("id", "request_id", "kind", "state", "model", "model_versions", "priority", "labels", "deadline", "create_time", "start_time", "finish_time", "attempts", "resumes", "fits_total", "fits_done", "fits_converged", "progress", "error", "result_size", "owner", "open", "live")
+    __slots__ = ("id", "request_id", "kind", "state", "model", "model_versions", "priority", "labels", "deadline", "create_time", "start_time", "finish_time", "attempts", "resumes", "fits_total", "fits_done", "fits_converged", "progress", "error", "result_size", "owner", "open", "live", "fits_ok")
     class ModelVersionsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -74,6 +74,7 @@ class Job(_message.Message):
     OWNER_FIELD_NUMBER: _ClassVar[int]
     OPEN_FIELD_NUMBER: _ClassVar[int]
     LIVE_FIELD_NUMBER: _ClassVar[int]
+    FITS_OK_FIELD_NUMBER: _ClassVar[int]
     id: str
     request_id: str
     kind: JobKind
@@ -97,7 +98,8 @@ class Job(_message.Message):
     owner: str
     open: bool
     live: Live
-    def __init__(self, id: _Optional[str] = ..., request_id: _Optional[str] = ..., kind: _Optional[_Union[JobKind, str]] = ..., state: _Optional[_Union[JobState, str]] = ..., model: _Optional[str] = ..., model_versions: _Optional[_Mapping[str, int]] = ..., priority: _Optional[int] = ..., labels: _Optional[_Mapping[str, str]] = ..., deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., start_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., attempts: _Optional[int] = ..., resumes: _Optional[int] = ..., fits_total: _Optional[int] = ..., fits_done: _Optional[int] = ..., fits_converged: _Optional[int] = ..., progress: _Optional[_Union[Progress, _Mapping]] = ..., error: _Optional[_Union[JobError, _Mapping]] = ..., result_size: _Optional[int] = ..., owner: _Optional[str] = ..., open: _Optional[bool] = ..., live: _Optional[_Union[Live, _Mapping]] = ...) -> None: ...
+    fits_ok: int
+    def __init__(self, id: _Optional[str] = ..., request_id: _Optional[str] = ..., kind: _Optional[_Union[JobKind, str]] = ..., state: _Optional[_Union[JobState, str]] = ..., model: _Optional[str] = ..., model_versions: _Optional[_Mapping[str, int]] = ..., priority: _Optional[int] = ..., labels: _Optional[_Mapping[str, str]] = ..., deadline: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., start_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., finish_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., attempts: _Optional[int] = ..., resumes: _Optional[int] = ..., fits_total: _Optional[int] = ..., fits_done: _Optional[int] = ..., fits_converged: _Optional[int] = ..., progress: _Optional[_Union[Progress, _Mapping]] = ..., error: _Optional[_Union[JobError, _Mapping]] = ..., result_size: _Optional[int] = ..., owner: _Optional[str] = ..., open: _Optional[bool] = ..., live: _Optional[_Union[Live, _Mapping]] = ..., fits_ok: _Optional[int] = ...) -> None: ...
 
 class Live(_message.Message):
     __slots__ = ("points", "points_fitted", "waiting")

@@ -38,7 +38,7 @@ def _split(values: Any, fits: int, field: str, stand_in: float) -> tuple[Any, di
         return values, {}
     shared, own = {}, {}
     for key, value in values.items() if is_named else enumerate(values):
-        if np.ndim(value) == 0:
+        if not isinstance(value, list | tuple) and np.ndim(value) == 0:
             shared[key] = value
             continue
         own[str(key)] = column = as_array(value, field)

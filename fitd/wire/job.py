@@ -45,6 +45,7 @@ class JobStatus:
     points: int | None = None  # that a live fit has stored; None for other jobs
     points_fitted: int | None = None  # that its last refit had
     waiting: str = ""  # why those give no fit
+    fits_ok: int | None = None  # of `fits_done`; None for a job of 0.1.0 that the service has yet to count
 
     @property
     def done(self) -> bool:
@@ -82,6 +83,7 @@ def get_status(job: Any) -> JobStatus:
     times = ("deadline", "create_time", "start_time", "finish_time")
     given: dict[str, Any] = {name: getattr(job, name) for name in plain}
     given |= {name: getattr(job, name).ToDatetime(UTC) if job.HasField(name) else None for name in times}
+    given["fits_ok"] = job.fits_ok if job.HasField("fits_ok") else None
     if job.HasField("live"):
         given |= {name: getattr(job.live, name) for name in ("points", "points_fitted", "waiting")}
     return JobStatus(

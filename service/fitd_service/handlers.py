@@ -25,7 +25,7 @@ from fitd.wire.errors import ServiceError, ServiceUnavailable
 from fitd.wire.job import STATE_NAMES, error_of
 from fitd.wire.model import model_message
 from fitd_service.access import owner
-from fitd_service.admission import Admission, check_names
+from fitd_service.admission import Admission, check_names, check_text
 from fitd_service.batch_results import BatchResults
 from fitd_service.batches import Batches
 from fitd_service.ended import ended_jobs
@@ -123,13 +123,16 @@ class FitService(FitServiceServicer):
 
     def ListJobs(self, request: pb.ListJobsRequest, context: ServicerContext) -> pb.ListJobsResponse:
         check_names(request.request_id, request.labels)
+        check_text(request.model, 0, 200, "model", "model")
         if not re.fullmatch("[0-9]{0,18}", request.page_token):
             raise InvalidRequest("page_token is not one that ListJobs returned", "page_token")
         if unknown := set(request.states) - set(STATE_NAMES):
             raise InvalidRequest(f"states: {min(unknown)} is not a job's state", "states")
         size, before = page_size(request.page_size, 50), int(request.page_token) if request.page_token else None
         states = {State(STATE_NAMES[number]) for number in request.states}
-        found = self.store.page(owner.get(), size + 1, before, states, request.labels, request.request_id)
+        found = self.store.page(
+            owner.get(), size + 1, before, states, request.labels, request.request_id, request.model, request.not_ok
+        )
         page = fitting_page(map(job_message, found[:size]))
         token = str(found[len(page) - 1].seq) if len(page) < len(found) else ""
         return pb.ListJobsResponse(jobs=page, next_page_token=token)

@@ -16,7 +16,7 @@ MAX_PAGE_SIZE = 1000
 _PIECE_BYTES = 1 << 20
 _AS_STORED = (
     *("id", "request_id", "owner", "model", "model_versions", "priority", "labels"),
-    *("attempts", "resumes", "fits_total", "fits_done", "fits_converged", "result_size"),
+    *("attempts", "resumes", "fits_total", "fits_done", "fits_converged", "fits_ok", "result_size"),
 )
 _TIMES = ("deadline", "create_time", "start_time", "finish_time")
 

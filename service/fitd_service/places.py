@@ -9,6 +9,8 @@ from typing import Any
 from fitd.wire.errors import ServiceBusy
 from fitd_service.interceptors import Interceptor
 
+_SPARE_THREADS = 32  # for short calls, when every place for a long one is taken
+
 
 class Places:
     """Each `with` block holds one."""
@@ -35,10 +37,11 @@ class LongCalls(Interceptor):
 
     def __init__(self, max_watches: int, max_transfers: int) -> None:
         super().__init__()
-        self.watches, transfers = Places("watches", max_watches), Places("transfers", max_transfers)
+        self.threads = max_watches + max_transfers + _SPARE_THREADS
+        self.watches, self.transfers = Places("watches", max_watches), Places("transfers", max_transfers)
         self._places = dict.fromkeys(("Fit", "WatchJob", "WatchEndedJobs", "AppendRows"), self.watches)
         self._places |= dict.fromkeys(
-            ("SubmitBatch", "OpenBatch", "ReadResult", "ReadBatchResults", "ReadSpec"), transfers
+            ("SubmitBatch", "OpenBatch", "ReadResult", "ReadBatchResults", "ReadSpec"), self.transfers
         )
 
     def around(self, method: str, context: Any) -> AbstractContextManager[None]:

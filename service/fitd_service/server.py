@@ -6,6 +6,7 @@ import gc
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import grpc
 import prometheus_client
@@ -13,64 +14,41 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from fitd.errors import FitdError
-from fitd.jobs.catalogue import Catalogue
-from fitd.jobs.counters import Counters
-from fitd.jobs.database import Database
-from fitd.jobs.endings import Endings
-from fitd.jobs.feeds import Feeds
-from fitd.jobs.queue import Queue
 from fitd.jobs.settings import Settings
-from fitd.jobs.store import Store
-from fitd.jobs.tasks import Tasks
 from fitd.jobs.tokens import Tokens
-from fitd.jobs.uploads import Uploads
+from fitd.jobs.verdicts import Verdicts
 from fitd.v1 import service_pb2, service_pb2_grpc
 from fitd_service import interceptors
 from fitd_service.access import Access, credentials
-from fitd_service.admission import Admission
-from fitd_service.backpressure import Backpressure
-from fitd_service.batch_plans import BatchPlans
-from fitd_service.batch_results import BatchResults
-from fitd_service.batches import Batches
-from fitd_service.handlers import FitService
-from fitd_service.live import Live
+from fitd_service.assembly import assemble
 from fitd_service.metrics import ServiceCollector
 from fitd_service.places import LongCalls
-from fitd_service.streams import Streams
 from fitd_service.sweeper import SWEEP_SECONDS, Sweeper
-from fitd_service.watching import Watchers
 
 _SERVICE = service_pb2.DESCRIPTOR.services_by_name["FitService"].full_name
-_SPARE_THREADS = 32  # for short calls, when every place for a long one is taken
 _GRACE_SECONDS = 3
 
 
 def run(settings: Settings) -> None:
     """Serve until SIGTERM."""
-    database, queue = Database(settings.database), Queue(settings.broker)
-    store, tasks, counters = Store(database), Tasks(database), Counters(database)
-    catalogue, watchers = Catalogue(database, settings), Watchers(settings.poll_seconds)
-    uploads, backpressure = Uploads(database), Backpressure(tasks, settings.max_queued)
-    admission = Admission(store, queue, catalogue, backpressure, settings.limits)
-    batches = Batches(store, uploads, queue, catalogue, backpressure, settings.limits)
-    feeds, plans = Feeds(database, store.commits), BatchPlans(store, catalogue, settings.limits)
-    live = Live(store, feeds, queue, catalogue, backpressure, settings)
-    streams = Streams(store, feeds, plans, queue, catalogue, backpressure, settings)
-    results, endings = BatchResults(store, plans), Endings(database)
-    sweeper = Sweeper(store, tasks, uploads, queue, settings.retention_days)
-    long_calls = LongCalls(settings.max_watches, settings.max_transfers)
-    queue.listen(watchers.notify, watchers.anyone)
+    database, service = assemble(settings)
+    sweeper = Sweeper(
+        service.store,
+        service.tasks,
+        service.batches.uploads,
+        Verdicts(database, service.store),
+        service.queue,
+        settings.retention_days,
+    )
+    long_calls, access = LongCalls(settings.max_watches, settings.max_transfers), Access(Tokens(database), settings)
 
     prometheus_client.disable_created_metrics()
     registry = prometheus_client.CollectorRegistry()
-    registry.register(ServiceCollector(tasks, counters, queue, long_calls.watches, sweeper))
+    registry.register(ServiceCollector(service.tasks, service.counters, service.queue, long_calls.watches, sweeper))
     prometheus_client.ProcessCollector(registry=registry)
 
-    around = [interceptors.Metrics(registry), interceptors.Errors(), Access(Tokens(database), settings), long_calls]
-    server, checks = _grpc_server(settings, *around), health.HealthServicer()
-    service = FitService(
-        admission, batches, live, streams, results, endings, store, tasks, counters, catalogue, queue, watchers
-    )
+    metrics, checks = interceptors.Metrics(registry), health.HealthServicer()
+    server = _grpc_server(settings, long_calls.threads, metrics, interceptors.Errors(), access, long_calls)
     service_pb2_grpc.add_FitServiceServicer_to_server(service, server)
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     reflection.enable_server_reflection((_SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME), server)
@@ -82,7 +60,12 @@ def run(settings: Settings) -> None:
     signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=stopping.set).start())
     gc.freeze()  # a full collection then passes over the libraries, and no longer holds up every call
     server.start()
+    web = ExitStack()
     try:
+        if settings.web_port is not None:
+            from fitd_service.web import door, listener
+
+            web.enter_context(listener.listening(door.Door(settings, service, metrics, access, long_calls), settings))
         # Opened last: the supervisor takes this port as the sign that the server is ready.
         prometheus_client.start_http_server(settings.metrics_port, settings.host, registry)
         while not stopping.is_set():
@@ -91,13 +74,15 @@ def run(settings: Settings) -> None:
             stopping.wait(SWEEP_SECONDS)
     finally:
         checks.enter_graceful_shutdown()
-        watchers.close()
-        server.stop(_GRACE_SECONDS).wait()
+        service.watchers.close()
+        stopped = server.stop(_GRACE_SECONDS)
+        web.close()
+        stopped.wait()
 
 
-def _grpc_server(settings: Settings, *around: grpc.ServerInterceptor) -> grpc.Server:
+def _grpc_server(settings: Settings, threads: int, *around: grpc.ServerInterceptor) -> grpc.Server:
     server = grpc.server(
-        ThreadPoolExecutor(settings.max_watches + settings.max_transfers + _SPARE_THREADS, "rpc"),
+        ThreadPoolExecutor(threads, "rpc"),
         interceptors=list(around),
         options=[
             ("grpc.so_reuseport", 0),  # or a second server would silently share the port

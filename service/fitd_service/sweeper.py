@@ -10,6 +10,7 @@ from fitd.jobs.queue import Queue
 from fitd.jobs.store import Store
 from fitd.jobs.tasks import Tasks
 from fitd.jobs.uploads import Uploads
+from fitd.jobs.verdicts import Verdicts
 from fitd.wire.errors import ServiceUnavailable
 
 SWEEP_SECONDS = 1.0
@@ -21,6 +22,7 @@ class Sweeper:
     store: Store
     tasks: Tasks
     uploads: Uploads
+    verdicts: Verdicts
     queue: Queue
     retention_days: float
     can_store: bool = True  # as the last sweep found
@@ -49,6 +51,6 @@ class Sweeper:
         end = time.monotonic() + SWEEP_SECONDS
         while (began := time.monotonic()) < end:
             expired = self.retention_days > 0 and self.store.expire_some(self.retention_days * 86400)
-            if not (self.uploads.purge_some() or expired):
+            if not (self.uploads.purge_some() or expired or self.verdicts.fill_in_some()):
                 return
             time.sleep(time.monotonic() - began)

@@ -1,10 +1,8 @@
 """Tokens, TLS, a full queue, retention and backups, as an operator sets them up."""
 
-import datetime
 import shutil
 import socket
 import ssl
-import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -12,9 +10,6 @@ from contextlib import suppress
 import grpc
 import pytest
 from click.testing import CliRunner
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import fitd
@@ -23,16 +18,9 @@ from fitd.jobs.queue import Queue
 from fitd.v1 import service_pb2
 from fitd_cli.commands.administration import token
 from fitd_workers.app import celery_app
+from tests.harness.access import certify, command, new_token
 from tests.harness.fits import bits, decay
-from tests.harness.service import FITD, FREE_PORTS, serve, wait_for
-
-
-def command(folder, *words):
-    return subprocess.run([*FITD, *words, "--data-dir", folder / "data"], capture_output=True, text=True, timeout=60)
-
-
-def new_token(folder, *words):
-    return command(folder, "token", "create", *words).stdout.strip()
+from tests.harness.service import FREE_PORTS, serve, wait_for
 
 
 def is_refused(call, kind=AccessDenied):
@@ -114,25 +102,6 @@ def test_the_token_command_works_on_the_store_that_was_named(tmp_path):
 def test_an_open_service_is_not_bound_beyond_loopback(tmp_path):
     refusal = command(tmp_path, "serve", "--host=0.0.0.0", *FREE_PORTS)
     assert refusal.returncode == 1 and "fitd token create" in refusal.stderr and "--insecure" in refusal.stderr
-
-
-def certify(folder, name, issuer=None):
-    """Writes NAME.pem and NAME.key. Without an issuer, it is an authority."""
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
-    subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
-    signer, signer_name = issuer or (key, subject)
-    hour = datetime.timedelta(hours=1)
-    builder = x509.CertificateBuilder(
-        signer_name, subject, key.public_key(), x509.random_serial_number(), now - hour, now + hour
-    )
-    builder = builder.add_extension(x509.BasicConstraints(issuer is None, None), True)
-    builder = builder.add_extension(x509.SubjectAlternativeName([x509.DNSName(name)]), False)
-    pem = serialization.Encoding.PEM
-    (folder / f"{name}.pem").write_bytes(builder.sign(signer, hashes.SHA256()).public_bytes(pem))
-    (folder / f"{name}.key").write_bytes(
-        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    )
-    return key, subject
 
 
 @pytest.mark.parametrize("mutual", [False, True])

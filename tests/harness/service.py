@@ -82,6 +82,7 @@ class Service:
             raise
         if not self.client and (found := re.search(r"gRPC on (\S+), metrics on ([^\s,]+)", ready)):
             self.address, self.metrics_url = found.groups()
+            self.web_url = (re.search(r"web on ([^\s,]+)/", ready) or [None, None])[1]
             self.client = fitd.Client(self.address)
             self.channel = grpc.insecure_channel(self.address, [("grpc.max_reconnect_backoff_ms", 1000)])
             self.stub = FitServiceStub(self.channel)

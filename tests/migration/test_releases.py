@@ -15,7 +15,7 @@ import fitd
 from fitd.client import JobCancelled, JobFailed
 from fitd.display.report import as_dict
 from tests.harness.fits import decay, traced
-from tests.harness.service import serve
+from tests.harness.service import serve, wait_for
 from tests.migration.freeze import RELEASES, long_batch, long_search
 from tests.migration.surface import public_names
 
@@ -70,6 +70,15 @@ def test_what_had_ended_reads_as_it_did(opened):
 def test_what_had_ended_can_be_watched_from_the_start(opened):
     ended = [job.request_id for job in itertools.islice(opened[0].watch(cursor="start", timeout=60), 4)]
     assert sorted(ended) == ["cancelled", "failed", "finished", "finished batch"]
+
+
+def test_what_was_stored_without_verdicts_gets_them(opened):
+    client, jobs, _ = opened
+    for name in "finished", "finished batch", "half a batch":
+        ok = np.sum(jobs[name].result(120).ok)
+        wait_for(lambda name=name: jobs[name].status().fits_ok is not None)
+        assert jobs[name].status().fits_ok == ok
+    assert "failed" in [job.request_id for job in client.jobs(not_ok=True)]
 
 
 @pytest.mark.parametrize("name", ["checkpointed", "search"])

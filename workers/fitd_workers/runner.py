@@ -170,7 +170,7 @@ class Runner:
         tally = fit_tally(result, claim.job.model_label)
         tally.add("fitd_checkpoint_seconds_total", monitor.seconds_spent)
         tally.observe("fitd_solving_seconds", time.perf_counter() - began)
-        return Success(data, bool(result.converged), tally)
+        return Success(data, bool(result.converged), tally, ok=int(result.ok))
 
     def _refit(self, claim: Claim, in_group: bool) -> Refit:
         began, monitor = time.perf_counter(), give_up if in_group else ChunkMonitor(claim, self.tasks, self.stopping)
@@ -205,7 +205,9 @@ class Runner:
         data = results_message(result, claim.first_fit).SerializeToString()
         tally = batch_tally(result, claim.job.model_label)
         tally.observe("fitd_solving_seconds", time.perf_counter() - began)
-        return Success(data, int(result.converged.sum()), tally, len(rows), carried if is_chain else None)
+        return Success(
+            data, int(result.converged.sum()), tally, len(rows), carried if is_chain else None, int(result.ok.sum())
+        )
 
     def _solver(self, claim: Claim, rows: BatchRows) -> tuple[BatchSolver, bool]:
         if claim.job.id not in self._solvers:

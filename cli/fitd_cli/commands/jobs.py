@@ -33,13 +33,6 @@ _IN_CSV = (
 )
 
 
-def _as_dict(status: JobStatus) -> dict[str, Any]:
-    from fitd.display.report import plain
-
-    times = {name: value.isoformat() for name, value in vars(status).items() if isinstance(value, datetime)}
-    return plain(vars(status) | times | {"error": status.error and str(status.error)})
-
-
 def _time(moment: datetime | None) -> str:
     return moment.astimezone().strftime("%Y-%m-%d %H:%M:%S") if moment else ""
 
@@ -90,6 +83,9 @@ def jobs() -> None:
     ("--state", repeatable("STATE", "queued, running, succeeded, failed or cancelled.")),
     ("--label", repeatable("KEY=VALUE", "Only those with this label.")),
     ("--request-id", {"default": "", "metavar": "NAME", "help": "Only the one with this request id."}),
+    # No variable: FITD_MODEL is for fitting, and would hide jobs here.
+    ("--model", {"default": "", "metavar": "TEXT", "help": "Only those of this model.", "envvar": None}),
+    ("--not-ok", {"is_flag": True, "help": "Only those that failed, or have a fit that is not ok."}),
     ("--limit", {"type": click.IntRange(1), "metavar": "N", "help": "At most N; in the table, 50 unless given."}),
 )
 @section(
@@ -101,7 +97,8 @@ def jobs() -> None:
 @connection_flags
 def list_jobs(**values: Any) -> None:
     """List jobs, newest first."""
-    from fitd_cli.output.sheets import write_sheet
+    from fitd.display.report import status_as_dict
+    from fitd.display.sheets import write_sheet
 
     forms = [form for form in ("json", "csv", "ids") if values[form]]
     if len(forms) > 1:
@@ -109,14 +106,18 @@ def list_jobs(**values: Any) -> None:
     limit = values["limit"] or (None if forms else 50)
     with connect(**values) as client:
         labels = labels_of(values["label"])
-        matching = client.jobs(states=items(values["state"]), labels=labels, request_id=values["request_id"])
+        matching = client.jobs(
+            states=items(values["state"]),
+            labels=labels,
+            **{name: values[name] for name in ("request_id", "model", "not_ok")},
+        )
         found = list(itertools.islice(matching, limit))
         if next(matching, None):
             terminal.tell(f"These are the newest {limit}; raise --limit for more.")
     if values["json"]:
-        terminal.show(json.dumps([_as_dict(status) for status in found], allow_nan=False))
+        terminal.show(json.dumps([status_as_dict(status) for status in found], allow_nan=False))
     elif values["csv"]:
-        rows = [(_as_dict(status), _labels(status)) for status in found]
+        rows = [(status_as_dict(status), _labels(status)) for status in found]
         columns = {name: [row[name] for row, _ in rows] for name in _IN_CSV}
         write_sheet([columns | {"labels": [labels for _, labels in rows]}], sys.stdout)
         sys.stdout.flush()
@@ -134,6 +135,7 @@ def list_jobs(**values: Any) -> None:
 
 
 def _present(ids: tuple[str, ...], values: dict[str, Any], wait: bool) -> None:
+    from fitd.display.report import status_as_dict
     from fitd_cli.output.results import Output
 
     with Output(values) as output, connect(**values) as client, Progress() as progress:
@@ -155,7 +157,9 @@ def _present(ids: tuple[str, ...], values: dict[str, Any], wait: bool) -> None:
             cells = {"job": job.id} | {key: status.labels[key] for key in ("file", "y") if key in status.labels}
             if not has_succeeded:
                 cells["error"] = str(status.error or f"the job is still {status.state}")
-            output.add(result, _describe(status, values["partial"]), {"job": _as_dict(status)}, cells, len(ids) == 1)
+            output.add(
+                result, _describe(status, values["partial"]), {"job": status_as_dict(status)}, cells, len(ids) == 1
+            )
             if status.error:
                 output.fail(status.error, str(status.error))
             elif not has_succeeded and output.code in (Exit.OK, Exit.NOT_CONVERGED):

@@ -12,10 +12,10 @@ from typing import Any, Self, TextIO
 import numpy as np
 
 from fitd.display.report import as_dict, batch_as_dict, plain
+from fitd.display.sheets import Block, block_of, write_sheet
 from fitd.errors import FitdError
 from fitd.result import BatchResult, FitResult
 from fitd_cli.exits import Exit, code_of, complain
-from fitd_cli.output.sheets import Block, block_of, write_sheet
 from fitd_cli.syntax import items, refusal
 from fitd_cli.terminal import printable, tell
 

@@ -33,6 +33,9 @@ def run(settings: Settings, *, broker: bool = False, server: bool = False, worke
             stages.append([Part("server", functools.partial(_server_listens, settings))])
             news += [f"gRPC on {settings.address(settings.port)}"]
             news += [f"metrics on http://{settings.address(settings.metrics_port)}/metrics"]
+            if settings.web_port is not None:
+                ensure_compiled()  # the page draws curves
+                news += [f"web on http{'s' * bool(settings.tls_cert)}://{settings.address(settings.web_port)}/"]
         warden = None
         if workers:
             ensure_compiled()

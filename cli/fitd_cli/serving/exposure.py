@@ -8,9 +8,11 @@ import socket
 import ssl
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import Any
 
 from fitd.errors import FitdError
 from fitd.jobs.settings import Settings
+from fitd_cli.syntax import flag_of
 
 _log = logging.getLogger(__name__)
 
@@ -26,14 +28,18 @@ def checked(settings: Settings, has_tokens: bool) -> Settings:
         _check_access(settings, has_tokens)
     family, *_, (host, *_) = found[0]
     with ExitStack() as stack:
-        ports = []
-        for name, port in ("--port", settings.port), ("--metrics-port", settings.metrics_port):
+        ports: dict[str, Any] = {}
+        for name in "port", "metrics_port", "web_port":
+            if (port := getattr(settings, name)) is None:
+                continue
             try:
-                ports.append(stack.enter_context(socket.create_server((host, port), family=family)).getsockname()[1])
+                ports[name] = stack.enter_context(socket.create_server((host, port), family=family)).getsockname()[1]
             except OSError as error:
                 cause = str(error.strerror).partition(" (")[0].lower()
-                raise FitdError(f"cannot listen on {settings.address(port)}: {cause}; choose another {name}") from None
-    return replace(settings, port=ports[0], metrics_port=ports[1])
+                raise FitdError(
+                    f"cannot listen on {settings.address(port)}: {cause}; choose another {flag_of(name)}"
+                ) from None
+    return replace(settings, **ports)
 
 
 def _check_access(settings: Settings, has_tokens: bool) -> None:
@@ -41,6 +47,11 @@ def _check_access(settings: Settings, has_tokens: bool) -> None:
         raise FitdError(
             f"--host {settings.host} would let anyone who reaches it read and delete jobs; "
             "first run `fitd token create NAME`, or give --tls-client-ca, or pass --insecure"
+        )
+    if settings.web_port is not None and not (settings.tls_cert or settings.insecure):
+        raise FitdError(
+            f"--web-port on --host {settings.host} would send tokens as plain text; "
+            "give --tls-cert and --tls-key, or behind a proxy that has TLS, pass --insecure"
         )
     if not settings.tls_cert:
         _log.warning("without --tls-cert, tokens and data cross the network as plain text")

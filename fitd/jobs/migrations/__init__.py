@@ -8,7 +8,7 @@ from sqlalchemy import Connection, inspect, text
 
 from fitd.errors import FitdError
 
-HEAD = "0002"  # revisions count up, so one from a newer release is known as such
+HEAD = "0003"  # revisions count up, so one from a newer release is known as such
 _ADVISORY_LOCK = int.from_bytes(b"fitd")
 
 

@@ -9,7 +9,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from fitd.result import BatchResult, FitResult
+from fitd.values.batch_record import BatchRecord
+from fitd.values.record import FitRecord
 
 # A sheet is a list of blocks of rows. A block has a list for each of its columns, or one value for all its rows.
 Block = dict[str, Any]
@@ -17,7 +18,7 @@ _STATISTICS = ("converged", "stop_reason", "chi2", "dof", "reduced_chi2", "r_squ
 _OWN = {*_STATISTICS, "file", "job", "y", "line", "image", "pixel", "warnings", "error", "ok", "notes"}
 
 
-def block_of(result: FitResult | BatchResult) -> Block:
+def block_of(result: FitRecord | BatchRecord) -> Block:
     block: Block = {}
     errors, intervals = result.stderr | result.derived_stderr, getattr(result, "intervals", {})
     taken = _OWN | {f"{name}_{suffix}" for name in errors for suffix in ("stderr", "low", "high")}
@@ -33,7 +34,7 @@ def block_of(result: FitResult | BatchResult) -> Block:
 
     def codes(remarks: Any) -> list[str]:
         return [
-            " ".join(each.code for each in own) for own in (remarks if isinstance(result, BatchResult) else [remarks])
+            " ".join(each.code for each in own) for own in (remarks if isinstance(result, BatchRecord) else [remarks])
         ]
 
     return block | {"warnings": codes(result.warnings), "ok": result.ok, "notes": codes(result.notes)}
@@ -53,13 +54,14 @@ def _cells(values: Any) -> Iterable[Any]:
     return map(_cell, values) if isinstance(values, list | range) else itertools.repeat(_cell(values))
 
 
-def write_sheet(blocks: list[Block], stream: TextIO) -> None:
+def write_sheet(blocks: list[Block], stream: TextIO, with_names: bool = True) -> None:
     """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
     names = sorted(dict.fromkeys(name for block in blocks for name in block), key=lambda name: name == "error")
     plain = csv.writer(stream, lineterminator="\n")
     # A spreadsheet that splits at semicolons or tabs must not find a cell's start within a text.
     quoted = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    plain.writerow(_cells(names))
+    if with_names:
+        plain.writerow(_cells(names))
     for block in blocks:
         count = max((len(values) for values in block.values() if isinstance(values, list)), default=1)
         rows = zip(*(_cells(block.get(name, "")) for name in names), strict=False)
