@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.acceptance.test_access import certify, new_token
+from tests.harness.access import certify, new_token
 from tests.harness.command import as_json, command, complaint
 from tests.harness.service import FITD, serve
 

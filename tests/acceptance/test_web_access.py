@@ -52,7 +52,8 @@ def test_a_foreign_host_or_origin_is_refused(http, headers):
 
 def test_its_own_origin_and_a_tunnel_are_let_in_under_a_strict_policy(http, web_service):
     for headers in {"origin": web_service.web_url}, {"host": "localhost:8000", "origin": "http://localhost:8000"}:
-        assert (reply := http.post("/v1/fit", json=SMALL, headers=headers)).status_code == 200
+        reply = http.post("/v1/fit", json=SMALL, headers=headers)
+        assert reply.status_code == 200
     for answer in reply, http.get("/nothing"):
         policy = answer.headers["content-security-policy"]
         assert "default-src 'none'" in policy and "unsafe" not in policy and "*" not in policy
