@@ -15,6 +15,7 @@ from fitd_cli.exits import Exit, explain
 
 _COMMANDS = {
     "fit": ("fitd_cli.commands.fit:fit", "Fit a model to the data in files."),
+    "inspect": ("fitd_cli.commands.inspect:inspect", "List what a file holds, and the flags that choose each part."),
     "submit": ("fitd_cli.commands.submit:submit", "Hand fits to a service, and print their job ids."),
     "jobs": ("fitd_cli.commands.jobs:jobs", "List, show, watch, cancel and delete a service's jobs."),
     "models": ("fitd_cli.commands.models:models", "List, show and register models."),

@@ -1,6 +1,6 @@
 """Tables from files as instruments and people save them."""
 
-from fitd.tables.reader import read_table
+from fitd.tables.reader import contents, read_table
 from fitd.tables.table import Table
 
-__all__ = ["Table", "read_table"]
+__all__ = ["Table", "contents", "read_table"]

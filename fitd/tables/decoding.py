@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from contextlib import suppress
 
 from fitd.errors import InvalidRequest
 
@@ -32,11 +33,25 @@ def decode(data: bytes, encoding: str | None) -> tuple[list[str], list[str]]:
     """The lines of a text file, and notes on what was assumed."""
     text, notes = _to_text(data, encoding)
     if len(_BINARY.findall(text, 0, _SAMPLE)) > 4 + min(len(text), _SAMPLE) // 50:
-        raise InvalidRequest("this is not a text, .npy, .npz, .xlsx or HDF5 file; export the data as text", "file")
+        raise InvalidRequest(
+            "this is not a text file, nor of any format that fitd knows; export the data as text", "file"
+        )
     if "\r" in text:
         # Windows writes CR CR LF when a program sends CR LF to a file opened as text.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return tidy(text).removesuffix("\n").split("\n"), notes
+
+
+def start_of(head: bytes, encoding: str | None) -> list[str]:
+    """The lines of a file's first bytes, or none if they are not text."""
+    for cut in range(4):  # the last character may be cut short
+        with suppress(InvalidRequest):
+            lines, notes = decode(head[: len(head) - cut], encoding)
+            if not notes:
+                return lines
+    with suppress(InvalidRequest):
+        return decode(head, encoding)[0]
+    return []
 
 
 def tidy(text: str) -> str:

@@ -2,26 +2,34 @@
 
 from __future__ import annotations
 
-import gzip
 import os
-import sys
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterable
+from typing import Any
 
-from fitd.errors import InvalidRequest
-from fitd.tables import binary, dates
-from fitd.tables.choice import NoRows
-from fitd.tables.decoding import decode
+from fitd.errors import InvalidRequest, name_all
+from fitd.tables import dates
+from fitd.tables.formats import FORMATS, format_of
+from fitd.tables.formats.base import Choice, Format, Part
+from fitd.tables.guessing import TEXT
+from fitd.tables.source import Content, opened
 from fitd.tables.splitting import SPACES
 from fitd.tables.table import Table
-from fitd.tables.text import parse_lines
 
+File = str | os.PathLike[str] | bytes
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": SPACES, "whitespace": SPACES, "comma": ",", "semicolon": ";"}
 _DECIMALS = {".": ".", "point": ".", ",": ",", "comma": ","}
+_CLOCKS = ("m:s", "h:m")
+_CHOOSING = (
+    "sheet",
+    "dataset",
+    "scan",
+    "skip",
+    "block",
+)  # ignored, one of these would give another part than was meant
 
 
 def read_table(
-    source: str | os.PathLike[str],
+    source: File,
     *,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -31,71 +39,84 @@ def read_table(
     dataset: str | None = None,
     date_order: str | None = None,
     block: int | None = None,
+    scan: str | int | None = None,
+    clock: str | None = None,
+    columns: Iterable[str] = (),
+    max_file_mb: int | None = None,
 ) -> Table:
-    """Read the table in a file, or in standard input for "-". The content decides the format, not the name.
+    """Read the table in a file, in bytes, or in standard input for "-". The content decides the format, not the name.
 
     The keywords are the flags of `fitd fit`. Each settles what would otherwise be detected, or refused as ambiguous.
+    `columns` are names or paths that will be asked for; in a container, they can say which arrays are read.
     """
-    if delimiter is not None:
-        delimiter = _DELIMITERS.get(delimiter.lower(), delimiter)
+    given = {"skip": skip or None, "block": block, "sheet": sheet, "dataset": dataset, "clock": clock}
+    given |= {"delimiter": delimiter, "decimal": decimal, "date_order": date_order, "scan": scan}
+    choice = _checked(given | {"columns": tuple(columns)})
+    with opened(source, encoding, _bytes(max_file_mb)) as content:
+        return read_content(content, choice)
+
+
+def read_content(content: Content, choice: Choice) -> Table:
+    known, notes = format_of(content) or TEXT, []
+    told = [name for name in ("skip", "block") if getattr(choice, name) is not None and name not in known.flags]
+    if told and known.has_plain_rows:
+        notes = [f"With --{told[0]}, this {known.name} file is read as plain columns, and its header is not applied."]
+        known = TEXT
+    for name in _CHOOSING:
+        if getattr(choice, name) is not None and name not in known.flags:
+            raise _unheeded(name, known)
+    table = known.read(content, choice)
+    table.format, table.notes = table.format or known.name, notes + table.notes
+    return table
+
+
+def contents(source: File, **keywords: Any) -> tuple[str, list[tuple[Part, Table | InvalidRequest]]]:
+    """A file's format, and each of its parts with its table or its refusal. Takes the keywords of `read_table`."""
+    encoding, most = keywords.pop("encoding", None), _bytes(keywords.pop("max_file_mb", None))
+    found: list[tuple[Part, Table | InvalidRequest]] = []
+    with opened(source, encoding, most) as content:
+        known = format_of(content) or TEXT
+        for part in known.parts(content, _checked(keywords)):
+            try:
+                found.append((part, read_content(content, _checked(keywords | part.choice)).outline()))
+            except InvalidRequest as error:
+                found.append((part, error))
+    return known.name, found
+
+
+def _bytes(megabytes: int | None) -> int | None:
+    if megabytes is not None and megabytes < 1:
+        raise _bad_flag("--max-file-mb", megabytes, "1 or more")
+    return None if megabytes is None else int(megabytes) << 20
+
+
+def _checked(given: dict[str, Any]) -> Choice:
+    given = {name: value for name, value in given.items() if value is not None}
+    if "delimiter" in given:
+        delimiter = given["delimiter"] = _DELIMITERS.get(given["delimiter"].lower(), given["delimiter"])
         if len(delimiter) != 1 or delimiter.isalnum() or delimiter in '.+-"\r\n\0':
             raise _bad_flag("--delimiter", delimiter, "one punctuation mark, or tab or space")
-    if decimal is not None:
-        if decimal.lower() not in _DECIMALS:
-            raise _bad_flag("--decimal", decimal, "a point or a comma")
-        decimal = _DECIMALS[decimal.lower()]
-    if date_order is not None and (date_order := date_order.lower()) not in dates.ORDERS:
-        raise _bad_flag("--date-order", date_order, "dmy, mdy or ymd")
-    if skip is not None and skip < 0:
-        raise _bad_flag("--skip", skip, "0 or more")
-
-    data = _content(source)
-    kind = binary.sniff(data)
-    for flag, value, kinds in (
-        ("--sheet", sheet, ["xlsx"]),
-        ("--dataset", dataset, ["npz", "hdf5"]),
-        ("--skip", skip or None, ["text", "xlsx"]),
-        ("--block", block, ["text", "xlsx"]),
-    ):
-        if value is not None and kind not in kinds:
-            raise InvalidRequest(f"{flag} is for {' and '.join(kinds)} files, and this one is {kind}", flag)
-    if kind == "npy":
-        return binary.read_npy(data)
-    if kind == "npz":
-        return binary.read_npz(data, dataset)
-    if kind == "hdf5":
-        return binary.read_hdf5(data, dataset)
-    parse = partial(parse_lines, decimal=decimal, skip=skip or 0, date_order=date_order, block=block)
-    if kind == "text":
-        lines, notes = decode(data, encoding)
-        table = parse(lines, delimiter=delimiter)
-        table.notes += notes
-        return table
-    for lines, note in binary.read_sheets(data, sheet):
-        try:
-            table = parse(lines, delimiter="\t", noun="row")
-        except NoRows:
-            if sheet is None:
-                continue  # a cover sheet
-            raise
-        table.notes.insert(0, note)
-        return table
-    raise InvalidRequest("no sheet holds a row of numbers; formulas have none until a spreadsheet saves them", "file")
+    if "decimal" in given:
+        if given["decimal"].lower() not in _DECIMALS:
+            raise _bad_flag("--decimal", given["decimal"], "a point or a comma")
+        given["decimal"] = _DECIMALS[given["decimal"].lower()]
+    for name, choices, allowed in ("date_order", dates.ORDERS, "dmy, mdy or ymd"), ("clock", _CLOCKS, "m:s or h:m"):
+        if name in given:
+            given[name] = given[name].lower()
+            if given[name] not in choices:
+                raise _bad_flag("--" + name.replace("_", "-"), given[name], allowed)
+    if given.get("skip", 0) < 0:
+        raise _bad_flag("--skip", given["skip"], "0 or more")
+    if "scan" in given:
+        given["scan"] = str(given["scan"])
+    return Choice(**given)
 
 
 def _bad_flag(flag: str, value: object, allowed: str) -> InvalidRequest:
     return InvalidRequest(f"{flag} is {value!r}; it must be {allowed}", flag)
 
 
-def _content(source: str | os.PathLike[str]) -> bytes:
-    name = "standard input" if source == "-" else repr(os.fspath(source))
-    try:
-        data = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
-    except (OSError, ValueError) as error:
-        raise InvalidRequest(f"cannot read {name}: {getattr(error, 'strerror', None) or error}", "file") from None
-    if data.startswith(b"\x1f\x8b"):
-        with binary.refusing_damage("gzip"):
-            data = gzip.decompress(data)
-    if not data or data.isspace():
-        raise InvalidRequest(f"{name} is empty", "file")
-    return data
+def _unheeded(name: str, known: Format) -> InvalidRequest:
+    others = name_all([each.name for each in (TEXT, *FORMATS) if name in each.flags] or ["other"])
+    message = f"--{name} is for {others} files, and this one is {known.name}; `fitd inspect` lists its parts"
+    return InvalidRequest(message, f"--{name}")

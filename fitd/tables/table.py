@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,6 +19,10 @@ _UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|\{.*\}|<.*>|/.*|,.*| in .*)\s*$")
 
 def _fold(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit and name else name or unit
 
 
 class Reading(NamedTuple):
@@ -47,12 +52,22 @@ class Numbers:
         return Reading(np.array(self._values, dtype=complex if self._values.dtype.kind == "c" else float))
 
 
+class Axis(NamedTuple):
+    """One axis of a table's `array`."""
+
+    name: str
+    unit: str
+    values: np.ndarray  # a number for each place along it
+
+
 class Table:
     """Columns of equal length, indexed from 0.
 
     `names` holds "" for a column without a name. `lines` gives each row's line in the file, or its row in the
     sheet or array, from 1. `array` is the stored array of a binary file. `notes` are sentences for the report;
     those about a column appear once it has been used.
+
+    The rest is what a format says beyond its numbers; the guessing reader knows none of it.
     """
 
     def __init__(
@@ -62,12 +77,37 @@ class Table:
         lines: np.ndarray,
         notes: Iterable[str] = (),
         array: np.ndarray | None = None,
+        *,
+        format: str = "",
+        part: str = "",
+        noun: str = "line",
+        units: Iterable[str] = (),
+        x: int | None = None,
+        y: int | None = None,
+        sigma: int | None = None,
+        batch: Sequence[int] = (),
+        lacks_x: str = "",
+        stack: Literal["", "spectra", "images", "either"] = "",
+        axes: Sequence[Axis | None] = (),
+        errors: np.ndarray | None = None,
+        signal: tuple[str, str] = ("", ""),
     ) -> None:
         self.names = tuple(names)
         self.lines = lines
         self.notes = list(notes)
         self.array = array
         self._columns = columns
+        self.format = format  # left empty by a reader, it becomes the name of its format
+        self.part = part  # of the file, such as "scan 3"
+        self.noun = noun  # what `lines` count: "line", "row" or "point"
+        self.units = tuple(units) or ("",) * len(self.names)  # of each column, where its name does not hold one
+        self.x, self.y, self.sigma = x, y, sigma  # the columns that the file means for these
+        self.batch = tuple(batch)  # in place of `y`: columns that are a fit each, as a plate's wells are
+        self.lacks_x = lacks_x  # why no column may be taken for x unasked
+        self.stack = stack  # what `array` holds, where it is the measurement itself and not a table of columns
+        self.axes = tuple(axes)  # one for each axis of such an array, or none at all
+        self.errors = errors  # its standard deviations, in its shape
+        self.signal = signal  # its name and its unit
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -80,6 +120,17 @@ class Table:
     def label(self, index: int) -> str:
         """`column 2 (Time)`, or `column 2` if it has no name."""
         return f"column {index + 1}" + (f" ({self.names[index]})" if self.names[index] else "")
+
+    def title(self, index: int) -> str:
+        """`Time (s)`, for an axis."""
+        return with_unit(self.names[index] or f"column {index + 1}", self.units[index])
+
+    def outline(self) -> Table:
+        """All but the numbers, which it lets go of."""
+        bare = copy.copy(self)
+        bare.numeric, bare._columns, bare.errors = self.numeric, (), None
+        bare.array = None if self.array is None else np.broadcast_to(np.zeros((), self.array.dtype), self.array.shape)
+        return bare
 
     def find(self, key: int | str, flag: str) -> int:
         """The index of the column with this number (from 1) or name. Errors blame `flag`."""

@@ -61,7 +61,7 @@ def parse_lines(
         which = "under gaps" if layout.delimiter == SPACES else "at the end"
         notes.append(f"Cells are lacking on {_listed(source, short)}; those {which} were taken to be blank.")
     notes += block_notes + _passed_over(layout, source, run, name_lines)
-    return Table(names or [""] * len(columns), columns, line_numbers, notes)
+    return Table(names or [""] * len(columns), columns, line_numbers, notes, noun=noun)
 
 
 def _source(lines: list[str], skip: int, noun: str, notes: list[str]) -> Source:

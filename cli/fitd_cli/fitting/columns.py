@@ -14,6 +14,7 @@ from fitd.formulas.expression import substitute, symbol
 from fitd.formulas.interpret import evaluate
 from fitd.formulas.parser import parse
 from fitd.tables import Table
+from fitd.tables.table import with_unit
 from fitd_cli.syntax import is_number, items, refusal
 
 _MAY_BE_VALUES = ("--sigma", "--weight", "--sigma-x", "--bin-width")
@@ -24,6 +25,11 @@ class Column(NamedTuple):
     label: str  # for the report
     name: str  # for an axis or a cell
     read: frozenset[int] = frozenset()  # the table's columns that it comes from
+    unit: str = ""
+
+    @property
+    def title(self) -> str:
+        return with_unit(self.name, self.unit)
 
 
 def computed(text: str, flag: str, value_of: Callable[[str], Any]) -> np.ndarray:
@@ -70,7 +76,7 @@ class Columns:
             table = self.table
             name = table.names[index] or f"column {index + 1}"
             values, self._faults[index] = table.column_with_faults(index)
-            self._read[index] = Column(values, table.label(index), name, frozenset([index]))
+            self._read[index] = Column(values, table.label(index), name, frozenset([index]), table.units[index])
         return self._read[index]
 
     def blank(self, read: Iterable[int]) -> np.ndarray:

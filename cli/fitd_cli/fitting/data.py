@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from fitd.errors import name_rows
+from fitd.tables import Table
 
 
-def name_lines(lines: Iterable[int]) -> str:
-    return name_rows(sorted(set(lines))).replace("row", "line")
+def name_lines(lines: Iterable[int], noun: str = "line") -> str:
+    return name_rows(np.unique(np.asarray(lines))).replace("row", noun)
 
 
 def _runs(lines: np.ndarray) -> list[list[int]]:
@@ -31,7 +32,11 @@ class Data:
     columns: dict[str, str]  # what each role was filled with, in words
     notes: list[str]
     y_name: str = ""
-    x_name: str = ""
+    y_title: str = ""  # with its unit
+    x_titles: list[str] = field(default_factory=list)
+    format: str = ""
+    part: str = ""  # of the file
+    noun: str = "line"  # what `lines` count
     y_key: str = ""  # tells it from the file's other fits, if there are any
     lines: np.ndarray | None = None  # in a table, the file's line for each point
     used: np.ndarray | None = None  # the lines of the points that count
@@ -43,21 +48,42 @@ class Data:
     def title(self) -> str:
         return f"{self.file}, {self.y_name}" if self.y_key else self.file
 
+    def tell_of(self, table: Table) -> None:
+        self.format, self.part, self.noun = table.format, table.part, table.noun
+
+    def summary(self) -> str:
+        """What was taken, in one line."""
+        size = (self.y if self.fits is None else self.y[0]).size
+        points = f"{size if self.used is None else len(self.used):,} points"
+        if self.fits is not None:
+            points = f"{len(self.y):,} fits of {points}"
+        y = self.y_title or "the values"
+        if self.fits and len(names := self.fits.get("y", ())) > 1:
+            y = f"{names[0]} to {names[-1]}"
+        return (
+            f"{', '.join(filter(None, (self.format, self.part)))}; x = {' and '.join(self.x_titles)}; y = {y}; {points}"
+        )
+
+    def named(self, lines: Iterable[int]) -> str:
+        return name_lines(lines, self.noun)
+
     def describe(self) -> list[str]:
         lines = [
             f"File: {self.file}",
+            f"Read: {self.summary()}",
             "Columns: " + "; ".join(f"{role} = {what}" for role, what in self.columns.items()),
         ]
         if self.used is not None:
             total = len(self.used) + sum(map(len, self.left_out.values()))
             count = f"{len(self.used):,} of {total:,}" if self.left_out else f"all {total:,}"
-            lines.append(f"Rows: {count}, on {name_lines(self.used.tolist())}")
-        lines += [f"Left out, {why}: {len(at):,}, on {name_lines(at.tolist())}" for why, at in self.left_out.items()]
+            lines.append(f"Rows: {count}, on {self.named(self.used)}")
+        lines += [f"Left out, {why}: {len(at):,}, on {self.named(at)}" for why, at in self.left_out.items()]
         return lines + [f"Note: {note}" for note in self.notes]
 
     def account(self) -> dict[str, Any]:
         """For JSON. Lines come as runs, [first, last]."""
         found: dict[str, Any] = {"file": self.file, "columns": self.columns, "notes": self.notes}
+        found |= {"format": self.format, "part": self.part, "read": self.summary()}
         if self.used is not None:
             left_out = [{"reason": why, "rows": len(at), "lines": _runs(at)} for why, at in self.left_out.items()]
             found |= {"rows": len(self.used), "lines": _runs(self.used), "left_out": left_out}

@@ -10,7 +10,19 @@ from fitd_cli.flags import section
 from fitd_cli.syntax import repeatable
 from fitd_cli.terminal import aligned, show
 
-READER_FLAGS = ("delimiter", "decimal", "encoding", "skip", "sheet", "dataset", "date_order", "block")
+READER_FLAGS = (
+    "delimiter",
+    "decimal",
+    "encoding",
+    "skip",
+    "sheet",
+    "dataset",
+    "date_order",
+    "block",
+    "scan",
+    "clock",
+    "max_file_mb",
+)
 MODELS_FLAG = (
     "--models",
     {"multiple": True, "metavar": "FILE.py", "type": click.Path(), "help": "Load Python models."},
@@ -108,7 +120,7 @@ _METHOD = section(
     ("--opts", repeatable("N,N,...", "Gavin's method, with the opts vector of lm.m.")),
     ("--dp", repeatable("N,N,...", "Its difference steps: one for all, a list, or a=N,b=N.")),
 )
-_FILE = section(
+FILE_FLAGS = section(
     "Reading the file (only where fitd cannot tell)",
     ("--delimiter", {"metavar": "TEXT", "help": "What separates cells: a character, tab or space."}),
     ("--decimal", {"metavar": ".|,", "help": "The decimal mark."}),
@@ -117,11 +129,20 @@ _FILE = section(
     ("--block", {"type": click.IntRange(1), "metavar": "N", "help": "Which of several tables in the file, from 1."}),
     ("--date-order", {"metavar": "ORDER", "help": "dmy, mdy or ymd."}),
     ("--sheet", {"metavar": "NAME", "help": "The sheet of a workbook."}),
-    ("--dataset", {"metavar": "NAME", "help": "The array in an HDF5 or .npz file."}),
+    (
+        "--dataset",
+        {"metavar": "NAME", "help": "The group, array, page, table or extension, as `fitd inspect` lists it."},
+    ),
+    ("--scan", {"metavar": "N", "help": "The scan of a SPEC file; N.2 is the second with that number."}),
+    ("--clock", {"metavar": "m:s|h:m", "help": "What a time such as 0:30 means."}),
+    (
+        "--max-file-mb",
+        {"type": click.IntRange(1), "metavar": "N", "help": "Unpack or load up to so many MiB; 2,048 by default."},
+    ),
 )
 
 
 def fit_flags(command: Any) -> Any:
-    for flags in _FILE, _METHOD, _SHAPE, _ROWS, _COLUMNS, _MODEL:
+    for flags in FILE_FLAGS, _METHOD, _SHAPE, _ROWS, _COLUMNS, _MODEL:
         command = flags(command)
     return click.argument("files", nargs=-1, required=True, metavar="FILE...")(command)

@@ -27,6 +27,7 @@ class Selection:
     ) -> None:
         self._file, self._table, self._model, self._values, self._keywords = file, table, model, values, keywords
         self._columns, self._notes = Columns(table), list[str]()
+        self.is_batch = bool(values["batch"] or (table.batch and not values["y"] and not values["shared"]))
         self._listed = {role: self._columns.listed(values[role], f"--{role}") for role in ("y", *_BESIDE_Y)}
         self._of_x = {
             f"{role} {name}".strip(): text
@@ -38,12 +39,27 @@ class Selection:
                 raise refusal(flag_of(role), "give one column, or name the variable of each: u=COL,v=COL")
         self._own_x = self._x_for_each_y()
         self._x = self._variables(self._own_x[:1] or values["x"])
-        self._listed["y"] = self._listed["y"] or self._default_y()
+        self._settle_y()
         self.count = len(self._listed["y"])
         for role in _BESIDE_Y:
             given = len(self._listed[role])
             if given not in (0, self.count) and (given > 1 or role == "imag"):
                 raise refusal(f"--{role}", f"it names {given} columns but --y names {self.count}; give one for each")
+
+    def _settle_y(self) -> None:
+        """A file's errors come with its own choice of y, unless a flag says how good the data are."""
+        listed, table, values = self._listed, self._table, self._values
+        is_told = any(values[flag] for flag in ("sigma", "weight", "data_covariance", "poisson", "imag"))
+        if listed["sigma"] == ["none"] and self._columns.index_of("none") is None:
+            listed["sigma"] = []
+        was_named, listed["y"] = bool(listed["y"]), listed["y"] or self._default_y()
+        if table.sigma is None or is_told or [*map(self._columns.index_of, listed["y"])] != [table.y]:
+            return
+        if was_named:
+            self._notes.append(f"The file has errors for y; to use them, give --sigma {table.sigma + 1}.")
+        else:
+            listed["sigma"] = [str(table.sigma + 1)]
+            self._notes.append("The errors of y are the file's own; to fit without them, give --sigma none.")
 
     def title(self, number: int) -> str:
         return f"{self._file}, y = {self._listed['y'][number]}" if self.count > 1 else self._file
@@ -54,7 +70,7 @@ class Selection:
         arrays = {role: column.values for role, column in roles.items()}
         data = self._cut(y.values, arrays, [y, *roles.values()], y, frozenset())
         data.columns |= {"y": y.label} | {role: column.label for role, column in roles.items()}
-        data.y_name = y.name
+        data.y_name, data.y_title = y.name, y.title
         if self.count > 1:
             data.y_key = str(min(y.read) + 1) if self._columns.index_of(y.name) is not None else f"y{number + 1}"
         return data
@@ -120,6 +136,8 @@ class Selection:
         if any(len(part.y) < len(self._table) for part in parts):
             batch.keywords["nan_policy"] = "omit"
             batch.notes = [*batch.notes, "Rows that are blank or not chosen are left out of their own fits."]
+        batch.x_titles = data.x_titles
+        batch.tell_of(self._table)
         batch.fits = {"y": [part.y_name for part in parts]}
         return batch
 
@@ -189,7 +207,14 @@ class Selection:
             in_model = [(name, self._called(name)) for name in self._model.variables or self._model.open]
             if found := [(name, f"{index + 1}") for name, index in in_model if index is not None and index in free]:
                 return found
-        if not self._listed["y"] and (y := self._exactly("y")) is not None:
+        if self._table.x is not None and self._table.x not in taken:
+            return [("", str(self._table.x + 1))]
+        if self._table.lacks_x:
+            raise refusal("--x", f"{self._table.lacks_x}; name a column, or to count the points from 0, give --x index")
+        if (
+            not self._listed["y"]
+            and (y := self._table.y if self._table.y is not None else self._exactly("y")) is not None
+        ):
             free = [index for index in free if index != y]
         elif not self._listed["y"] and len(free) == 1:
             free = []
@@ -218,6 +243,10 @@ class Selection:
         free = [index for index in self._table.numeric if index not in taken]
         if not free:
             raise refusal("--y", f"{self._width()}, and none is left for y")
+        if own := [index for index in self._table.batch if index in free]:
+            return [str(index + 1) for index in own]
+        if self._table.y in free and not self._values["batch"]:
+            return [str(self._table.y + 1)]
         if self._values["batch"]:
             spreads = {self._columns.index_of(text) for role in ("sigma", "weight") for text in self._listed[role]}
             return [str(index + 1) for index in [index for index in free if index not in spreads] or free]
@@ -309,7 +338,8 @@ class Selection:
             columns["variable y"] = columns.pop("y")
         data = Data(self._file, x.get("", x), y[..., given], keywords, columns, self._table.notes + self._notes)
         data.lines, data.used, data.left_out = lines[given], lines[rows.keep], rows.left_out()
-        data.x_name = next(iter(self._x.values())).name if len(x) == 1 else ""
+        data.x_titles, data.y_title = [column.title for column in self._x.values()], first_y.title
+        data.tell_of(self._table)
         return data
 
     def _convolved(self, rows: Rows, y: Column) -> np.ndarray:

@@ -18,7 +18,7 @@ from fitd_cli.fitting.model_names import ModelNames
 from fitd_cli.fitting.selection import Selection
 from fitd_cli.fitting.sharing import global_arguments
 from fitd_cli.fitting.wording import reworded
-from fitd_cli.syntax import flag_of, items, refusal
+from fitd_cli.syntax import flag_of, items, named, refusal
 
 if TYPE_CHECKING:
     from fitd.client import Client, Job
@@ -94,18 +94,19 @@ def _tasks_in(path: str, model: ModelNames, values: dict[str, Any], keywords: di
         if values[flag] and values["batch"] != "rows":
             raise refusal(flag_of(flag), "it is for --batch rows; in a table, give --x a column for each y")
     try:
-        table = read_table(path, **{name: values[name] for name in READER_FLAGS if values[name] is not None})
-        if values["image"]:
+        table = read_table(path, **{name: values[name] for name in READER_FLAGS}, columns=_columns_named(values))
+        shape = "image" if values["image"] else values["batch"] or matrices.shape_meant(table, model, values)
+        if shape == "image":
             yield task(matrices.image(file, table, model, values))
             return
-        if values["batch"] == "rows":
+        if shape == "rows":
             yield task(matrices.rows(file, table, values))
             return
         if table.array is not None and table.array.ndim > 2:
             ways = "--image fits each image in it, and --batch rows fits along its last axis"
             raise InvalidRequest(f"the array has the shape {table.array.shape}; {ways}")
         selection = Selection(file, table, model, values, keywords)
-        if values["batch"]:
+        if selection.is_batch:
             yield task(selection.batch())
             return
     except InvalidRequest as error:
@@ -116,6 +117,12 @@ def _tasks_in(path: str, model: ModelNames, values: dict[str, Any], keywords: di
             yield task(selection.one(number), selection.count == 1)
         except InvalidRequest as error:
             yield Task(file, selection.title(number), error=error, is_alone=selection.count == 1)
+
+
+def _columns_named(values: dict[str, Any]) -> list[str]:
+    """y first."""
+    texts = [text for flag in ("y", "x", "imag", "sigma", "weight", "sigma_x", "bin_width") for text in values[flag]]
+    return [named(item)[1] for item in items([*texts, *filter(None, [values["response"]])])]
 
 
 def _joined(tasks: list[Task], model: ModelNames, values: dict[str, Any], keywords: dict[str, Any]) -> Task:

@@ -40,9 +40,9 @@ def lines_of(rows: list[int], parts: list[Data]) -> str:
 
 def _places(rows: list[int], part: Data) -> str:
     if part.lines is not None:
-        return name_lines(part.lines[rows].tolist())
+        return part.named(part.lines[rows])
     if not isinstance(part.x, dict):
-        return name_lines(rows).replace("line", "point")
+        return name_lines(rows, "point")
     down, across = np.divmod(rows[:4], part.y.shape[-1])
     cells = ", ".join(f"({x}, {y})" for x, y in zip(across, down, strict=True))
     return f"the cell{'s' * (len(rows) > 1)} at {cells}{' and more' * (len(rows) > 4)}"

@@ -5,55 +5,50 @@ from __future__ import annotations
 import datetime
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from fitd.errors import InvalidRequest, name_all, suggest
+from fitd.errors import InvalidRequest, suggest
+from fitd.tables.choice import NoRows
 from fitd.tables.decoding import tidy
+from fitd.tables.formats.base import Choice, Format, listing
+from fitd.tables.source import Content, refusing_damage
 from fitd.tables.table import Column, Numbers, Reading, Table
+from fitd.tables.text import parse_lines
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _NUMERIC = "biufcmM"
-_LISTED = 12
 
 
-def sniff(data: bytes) -> str:
-    """One of npy, npz, xlsx, hdf5 and text."""
-    if data.startswith(b"\x93NUMPY"):
-        return "npy"
-    if any(data.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048, 4096)):  # after a user block, as MATLAB's
-        return "hdf5"
-    if data.startswith(b"PK\x03\x04"):
-        with refusing_damage("zip"):
-            members = zipfile.ZipFile(io.BytesIO(data)).namelist()
-        if any(member.startswith("xl/") for member in members):
-            return "xlsx"
-        if all(member.endswith(".npy") for member in members):
-            return "npz"
-        raise InvalidRequest("this zip archive is neither .xlsx nor .npz; unpack it, or save it as .xlsx", "file")
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InvalidRequest("this is an .xls or a password-protected workbook; save it as plain .xlsx or CSV", "file")
-    return "text"
+def _members(content: Content) -> list[str]:
+    if not content.head.startswith(b"PK\x03\x04"):
+        return []
+    with refusing_damage("zip"):
+        return zipfile.ZipFile(content.file).namelist()
 
 
-@contextmanager
-def refusing_damage(kind: str) -> Iterator[None]:
-    """The libraries raise all sorts of exceptions for a damaged file."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except InvalidRequest:
-        raise
-    except Exception as error:
-        reason = " ".join(str(error).split())[:160] or type(error).__name__
-        if "pickle" in reason:
-            reason = "it holds Python objects, which are never loaded; save an array of numbers"
-        raise InvalidRequest(f"cannot read this {kind} file: {reason}", "file") from None
+def _read_workbook(content: Content, choice: Choice) -> Table:
+    for lines, note in read_sheets(content.file.read(), choice.sheet):
+        try:
+            table = parse_lines(
+                lines,
+                delimiter="\t",
+                noun="row",
+                decimal=choice.decimal,
+                skip=choice.skip or 0,
+                date_order=choice.date_order,
+                block=choice.block,
+            )
+        except NoRows:
+            if choice.sheet is None:
+                continue  # a cover sheet
+            raise
+        table.notes.insert(0, note)
+        return table
+    raise InvalidRequest("no sheet holds a row of numbers; formulas have none until a spreadsheet saves them", "file")
 
 
 def read_npy(data: bytes) -> Table:
@@ -105,18 +100,14 @@ def _from_arrays(arrays: Mapping[str, Any], dataset: str | None) -> Table:
         other.shape == array.shape[:1] and not other.dtype.names for other in usable.values()
     ):
         columns = [_column(np.asarray(other)) for other in usable.values()]
-        note = f"Read {len(usable)} data sets of {len(array)} values as columns: {_listing(list(usable))}."
+        note = f"Read {len(usable)} data sets of {len(array)} values as columns: {listing(list(usable))}."
         table = Table([name.rpartition("/")[2] for name in usable], columns, np.arange(len(array)) + 1, [note])
     else:
-        choices = _listing([f"{name!r} {tuple(other.shape)}" for name, other in usable.items()])
+        choices = listing([f"{name!r} {tuple(other.shape)}" for name, other in usable.items()])
         raise InvalidRequest(f"there are several data sets; choose with --dataset from {choices}", "--dataset")
     if others := [name for name in names if name not in usable]:
-        table.notes.append(f"Passed over single values and text: {_listing(others)}.")
+        table.notes.append(f"Passed over single values and text: {listing(others)}.")
     return table
-
-
-def _listing(names: list[str]) -> str:
-    return name_all(names[:_LISTED] + [f"{len(names) - _LISTED} more"] * (len(names) > _LISTED))
 
 
 def _from_array(array: np.ndarray, what: str, name: str) -> Table:
@@ -179,7 +170,7 @@ def read_sheets(data: bytes, sheet: str | int | None) -> Iterator[tuple[list[str
         width = max(map(len, rows), default=0)
         others = [repr(title) for title in titles if title != page.title and sheet is None]
         note = f"Read sheet {page.title!r}" + (
-            f"; --sheet chooses among the others: {_listing(others)}." if others else "."
+            f"; --sheet chooses among the others: {listing(others)}." if others else "."
         )
         yield ["\t".join(row + [""] * (width - len(row))) for row in rows] or [""], note
 
@@ -193,3 +184,28 @@ def _cell_text(value: object) -> str:
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     text = "" if value is None else " ".join(re.split(r"[\t\r\n]+", tidy(str(value))))
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
+
+
+FORMATS = (
+    Format(
+        "npy", lambda content: content.head.startswith(b"\x93NUMPY"), lambda content, _: read_npy(content.file.read())
+    ),
+    Format(
+        "hdf5",
+        lambda content: any(content.head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048, 4096)),
+        lambda content, choice: read_hdf5(content.file.read(), choice.dataset),
+        flags=("dataset",),
+    ),
+    Format(
+        "xlsx",
+        lambda content: any(name.startswith("xl/") for name in _members(content)),
+        _read_workbook,
+        flags=("sheet", "skip", "block"),
+    ),
+    Format(
+        "npz",
+        lambda content: {name.endswith(".npy") for name in _members(content)} == {True},
+        lambda content, choice: read_npz(content.file.read(), choice.dataset),
+        flags=("dataset",),
+    ),
+)
