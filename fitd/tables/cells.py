@@ -50,11 +50,12 @@ class Grid:
     delimiter: str
     decimal: str | None
     date_order: str | None
+    clock: str | None = None
 
     @cached_property
     def marks(self) -> set[str]:
         """The decimal marks that some cell proves to be in use."""
-        return {mark for cells in self.cells if (mark := _proven_mark(cells))}
+        return {mark for cells in self.cells if (mark := proven_mark(cells))}
 
 
 class TextColumn:
@@ -86,7 +87,7 @@ class TextColumn:
         if unit := _shared_unit(present):
             present = [cell.removesuffix(unit) for cell in present]
             notes.append(f"In {label}, the unit {unit.strip()!r} after each number was left out.")
-        mark = grid.decimal or _proven_mark(present) or self._mark_of_table(present, label, rows, notes)
+        mark = grid.decimal or proven_mark(present) or self._mark_of_table(present, label, rows, notes)
         numbers = _to_floats(present, mark)
         faults = {}
         for bad in (index for index, number in enumerate(numbers) if number is None):
@@ -107,7 +108,9 @@ class TextColumn:
     def _read_times(self, cells: Sequence[str], rows: list[int], label: str, notes: list[str]) -> Reading:
         def read(rows: list[int]) -> tuple[np.ndarray, list[str]]:
             stamps = [cells[row] for row in rows]
-            return dates.to_seconds(stamps, self._grid.date_order, label, lambda at: self._where(rows[at], label))
+            return dates.to_seconds(
+                stamps, self._grid.date_order, self._grid.clock, label, lambda at: self._where(rows[at], label)
+            )
 
         values, faults = np.full(len(cells), np.nan), {}
         try:
@@ -167,7 +170,7 @@ def _shared_unit(cells: list[str]) -> str:
     return found[2] if found and all(cell.endswith(found[2]) for cell in cells) else ""
 
 
-def _proven_mark(cells: Sequence[str]) -> str | None:
+def proven_mark(cells: Sequence[str]) -> str | None:
     """The decimal mark of the first cell that is a number under only one of the two."""
     for cell in cells:
         if "." in cell or "," in cell:

@@ -29,6 +29,11 @@ class Source:
     lines: list[str]
     numbers: np.ndarray
     noun: str  # "line", or "row" in a sheet
+    counts: np.ndarray | None = None  # in a thinned text, how many lines each stands for
+    top: str = ""  # the first line of the file, even if that is skipped
+
+    def size(self, run: Run) -> int:
+        return len(run.rows) if self.counts is None else int(self.counts[run.rows].sum())
 
     def span(self, first: int, last: int) -> str:
         start, end = self.numbers[first], self.numbers[last]
@@ -53,7 +58,7 @@ def choose(layout: Layout, source: Source, block: int | None) -> tuple[Run, Run,
             raise InvalidRequest(f"--block {block}: there is no such block; choose from {listing}", "--block")
         rows, run = blocks[block - 1]
         return Run(rows, run.pattern), run, [f"This is block {block} of {len(blocks)}."]
-    main = max(layout.runs, key=lambda run: len(run.rows) * min(count_values(run.pattern), 2))
+    main = max(layout.runs, key=lambda run: source.size(run) * min(count_values(run.pattern), 2))
     way_out = f"correct it or mark it with #, or read one block with --block: {listing}"
     _check_ends(layout, source, main, way_out)
     _check_others(layout, source, main, listing, way_out)
@@ -81,7 +86,7 @@ def _check_ends(layout: Layout, source: Source, run: Run, way_out: str) -> None:
 
 def _check_size_line(layout: Layout, source: Source, run: Run) -> None:
     """Refuse a first row that gives the numbers of rows and columns below it, unless those too are whole numbers."""
-    first, size = int(run.rows[0]), [str(len(run.rows) - 1), "2"]
+    first, size = int(run.rows[0]), [str(source.size(run) - 1), "2"]
     if len(run.rows) <= _FEW or sorted(split(source.lines[first], layout.delimiter)) != sorted(size):
         return
     if layout.is_heading(layout.neighbour(first, -1), run.pattern):
@@ -112,7 +117,7 @@ def _check_others(layout: Layout, source: Source, main: Run, listing: str, way_o
         start, stop = np.searchsorted(layout.content, [upper.rows[-1], lower.rows[0]])
         between = layout.content[start + 1 : stop]
         other = lower if upper.rows[0] >= main.rows[0] else upper
-        is_minor = _MINOR * len(other.rows) <= len(main.rows) or len(other.rows) == 1
+        is_minor = _MINOR * source.size(other) <= source.size(main) or len(other.rows) == 1
         if other.pattern != main.pattern:
             if is_minor or (other.pattern.lstrip("_").startswith("T") and "T" not in main.pattern):
                 continue

@@ -73,9 +73,9 @@ def are_date_and_time(left: str, right: str) -> bool:
 
 
 def to_seconds(
-    cells: Sequence[str], order: str | None, label: str, where: Callable[[int], str]
+    cells: Sequence[str], order: str | None, short: str | None, label: str, where: Callable[[int], str]
 ) -> tuple[np.ndarray, list[str]]:
-    """Seconds from the first cell, and notes. `where` names the place of a cell."""
+    """Seconds from the first cell, and notes. `short` says what 0:30 is; `where` names the place of a cell."""
     notes = [f"In {label}, times are given as seconds from {cells[0]}."]
     if order in (None, "ymd") and all(map(_ISO.fullmatch, cells)):
         try:
@@ -90,7 +90,7 @@ def to_seconds(
     stamps: list[_Stamp] = []
     clock = np.empty(len(cells))
     for row, cell in enumerate(cells):
-        if (stamp := _parse(cell)) is None or (seconds := _time_of_day(stamp)) is None:
+        if (stamp := _parse(cell)) is None or (seconds := _time_of_day(stamp, short)) is None:
             raise refuse(row, "is not a date or a time")
         stamps.append(stamp)
         if bool(stamp.date) != bool(stamps[0].date) or _zone(stamp.zone)[0] != _zone(stamps[0].zone)[0]:
@@ -102,9 +102,9 @@ def to_seconds(
         days = _midnights(clock)
         if days[-1]:
             notes.append(f"In {label}, a step back of more than 12 hours was taken to pass midnight.")
-        if stamps[0].clock.count(":") == 1:
+        if stamps[0].clock.count(":") == 1 and not short:
             fields = "minutes and seconds" if "." in stamps[0].clock else "hours and minutes"
-            notes.append(f"In {label}, {cells[0]} was read as {fields}.")
+            notes.append(f"In {label}, {cells[0]} was read as {fields}; if not, give --clock.")
     return (days - days[0]) * float(_DAY) + np.round(clock - clock[0], 9), notes
 
 
@@ -113,14 +113,15 @@ def _midnights(clock: np.ndarray) -> np.ndarray:
     return np.cumsum((np.diff(clock, prepend=clock[0]) < -_DAY / 2) & (clock.max() < _DAY))
 
 
-def _time_of_day(stamp: _Stamp) -> float | None:
+def _time_of_day(stamp: _Stamp, short: str | None) -> float | None:
     if not stamp.clock:
         return 0.0
     fields = stamp.clock.replace(",", ".").split(":")
     if len(fields) == 1:
         fields = [stamp.clock[:2], stamp.clock[2:4], stamp.clock[4:]]
     elif len(fields) == 2:
-        fields = ["0", *fields] if "." in stamp.clock else [*fields, "0"]
+        has_seconds = short == "m:s" if short and not (stamp.date or stamp.half) else "." in stamp.clock
+        fields = ["0", *fields] if has_seconds else [*fields, "0"]
     try:
         hours, minutes, seconds = map(float, fields)
     except ValueError:

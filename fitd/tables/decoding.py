@@ -56,22 +56,34 @@ def start_of(head: bytes, encoding: str | None) -> list[str]:
 
 def tidy(text: str) -> str:
     """`text` without control characters, and with signs, digits and spaces in their ASCII form."""
-    if text.isascii() and not text.encode().translate(None, _PLAIN):
+    if is_plain(text):
         return text
     text = _SPACE.sub(" ", _INVISIBLE.sub("", text))
     return _HAS_TYPOGRAPHIC.sub(lambda found: found[0].translate(_TYPOGRAPHIC), text)
 
 
-def _to_text(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
-    if encoding is not None:
-        return _decode_as(data, encoding), []
+def is_plain(text: str) -> bool:
+    return text.isascii() and not text.encode().translate(None, _PLAIN)
+
+
+def encoding_of(head: bytes, given: str | None) -> tuple[str | None, list[str]]:
+    """The one that is given, or that the first bytes show; None for UTF-8 or a code page."""
+    if given is not None:
+        return given, []
     for mark, name in _MARKS:
-        if data.startswith(mark):
-            return _decode_as(data, name), []
-    even, odd = data[0:_SAMPLE:2].count(0), data[1:_SAMPLE:2].count(0)
-    if abs(even - odd) > min(len(data), _SAMPLE) / 4:
+        if head.startswith(mark):
+            return name, []
+    even, odd = head[0:_SAMPLE:2].count(0), head[1:_SAMPLE:2].count(0)
+    if abs(even - odd) > min(len(head), _SAMPLE) / 4:
         name = "utf-16-be" if even > odd else "utf-16-le"
-        return _decode_as(data, name), [f"Read as {name.upper()}, though the file has no byte-order mark."]
+        return name, [f"Read as {name.upper()}, though the file has no byte-order mark."]
+    return None, []
+
+
+def _to_text(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    name, notes = encoding_of(data, encoding)
+    if name is not None:
+        return _decode_as(data, name), notes
     try:
         return data.decode(), []
     except UnicodeDecodeError:

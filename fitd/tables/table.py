@@ -175,6 +175,10 @@ class Table:
         self.notes += [note for note in notes if note not in self.notes]
         return values, faults
 
+    def peek(self, index: int) -> np.ndarray:
+        """The column's values, without adding its notes."""
+        return self._columns[index].read(self.label(index)).values
+
     def matrix(self) -> np.ndarray:
         """The numeric columns side by side."""
         if not self.numeric:

@@ -3,36 +3,53 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fitd.errors import InvalidRequest, name_rows
 from fitd.tables.cells import Grid, TextColumn
 from fitd.tables.choice import Source, choose
+from fitd.tables.formats.base import Choice
 from fitd.tables.layout import Layout, Run
+from fitd.tables.lone_y import why_no_x
 from fitd.tables.names import find_names
 from fitd.tables.short_rows import complete_rows
 from fitd.tables.splitting import SPACES, choose_delimiter, join_quoted, kind_of, shapes_of, split
 from fitd.tables.table import Column, Numbers, Table
 
 
-def parse_lines(
-    lines: list[str],
-    *,
-    delimiter: str | None,
-    decimal: str | None,
-    skip: int,
-    date_order: str | None,
-    block: int | None,
-    noun: str = "line",
-) -> Table:
+class Found(NamedTuple):
+    """A table, and how it was found."""
+
+    table: Table
+    columns: Sequence[Column]
+    rows: list[str]
+    delimiter: str
+    first_cell: int  # of a row, that makes a column
+    marks: Callable[[], set[str]]  # the decimal marks that its cells prove
+    blocks: list[str]  # where each block of rows in the text lies
+
+
+def parse_lines(lines: list[str], *, noun: str = "line", **flags: Any) -> Table:
+    """`flags` are fields of `Choice`."""
+    choice = Choice(**flags)
+    return find_table(source_of(lines, choice.skip or 0, noun), choice).table
+
+
+def source_of(lines: list[str], skip: int, noun: str) -> Source:
     if skip >= len(lines) > 0:
         raise InvalidRequest(f"--skip {skip} leaves nothing of the {len(lines)} {noun}s", "--skip")
-    notes = [f"--skip passed over {noun}s 1-{skip}."] if skip else []
-    if delimiter is None and (declared := re.fullmatch(r'"?sep=([^\w".+-])"?\s*', lines[0], re.I)):  # for Excel
-        delimiter = declared[1]
-    source = _source(lines, skip, noun, notes)
+    return Source(lines[skip:], np.arange(skip + 1, len(lines) + 1), noun, top=lines[0] if lines else "")
+
+
+def find_table(source: Source, choice: Choice) -> Found:
+    delimiter, decimal, noun, block = choice.delimiter, choice.decimal, source.noun, choice.block
+    notes = [f"--skip passed over {noun}s 1-{choice.skip}."] if choice.skip else []
+    if delimiter is None and (declared := re.fullmatch(r'"?sep=([^\w".+-])"?\s*', source.top or source.lines[0], re.I)):
+        delimiter = declared[1]  # for Excel
+    _join_quoted(source, notes)
     shapes = shapes_of(source.lines)
     layout = Layout(shapes, delimiter or choose_delimiter(shapes, decimal))
     if completed := complete_rows(layout, source.lines):
@@ -47,33 +64,40 @@ def parse_lines(
     line_numbers = source.numbers[run.rows]
     rows = [source.lines[row] for row in run.rows.tolist()]
     columns: Sequence[Column] | None = _plain_columns(rows, layout, run) if decimal != "," else None
+    first_cell, marks = 0, set[str]
     if columns is None:
-        cells = _cells(rows, layout.delimiter, max(map(len, layout.distinct_kinds(run.rows))))
+        cells = cells_of(rows, layout.delimiter, max(map(len, layout.distinct_kinds(run.rows))))
         names += [""] * (len(cells) - len(names))
         kept = [i for i, column in enumerate(cells) if names[i] or any(column)]
         # Delimiters that end every row make no column, nor do those that indent or frame it.
         kept = list(range(kept[0] if noun == "line" and layout.delimiter in "\t|" else 0, kept[-1] + 1))
-        grid = Grid([cells[i] for i in kept], line_numbers, noun, layout.delimiter, decimal, date_order)
+        grid = Grid(
+            [cells[i] for i in kept], line_numbers, noun, layout.delimiter, decimal, choice.date_order, choice.clock
+        )
         names, columns = [names[i] for i in kept], [TextColumn(grid, i) for i in range(len(kept))]
+        first_cell, marks = kept[0], lambda: {grid.decimal} if grid.decimal else grid.marks  # type: ignore[assignment]
     if name_lines and any(kind_of(shape, SPACES) == "N" for shape in shapes_of(names)):
         notes.append(f"The names of the columns were taken from {source.quote(name_lines[0])}.")
     if short := np.intersect1d(run.rows, list(completed)).astype(int).tolist():
         which = "under gaps" if layout.delimiter == SPACES else "at the end"
         notes.append(f"Cells are lacking on {_listed(source, short)}; those {which} were taken to be blank.")
     notes += block_notes + _passed_over(layout, source, run, name_lines)
-    return Table(names or [""] * len(columns), columns, line_numbers, notes, noun=noun)
+    table = Table(names or [""] * len(columns), columns, line_numbers, notes, noun=noun)
+    table.lacks_x = why_no_x(table, source.lines[: whole.rows[0]])
+    blocks = [source.span(rows[0], rows[-1]) for each in layout.runs for rows in each.blocks()]
+    return Found(table, columns, rows, layout.delimiter, first_cell, marks, blocks)
 
 
-def _source(lines: list[str], skip: int, noun: str, notes: list[str]) -> Source:
-    lines = lines[skip:]
-    starts = np.arange(len(lines))
-    if any(line.count('"') % 2 for line in lines if '"' in line):
-        count = len(lines)
-        lines, indices = join_quoted(lines)
+def _join_quoted(source: Source, notes: list[str]) -> None:
+    if any(line.count('"') % 2 for line in source.lines if '"' in line):
+        count = len(source.lines)
+        source.lines, indices = join_quoted(source.lines)
         starts = np.array(indices)
         if len(long := starts[np.diff(starts, append=count) > 1]):
-            notes.append(f"Quoted cells run on over several lines, first at line {long[0] + skip + 1}.")
-    return Source(lines, starts + skip + 1, noun)
+            notes.append(f"Quoted cells run on over several lines, first at line {source.numbers[long[0]]}.")
+        source.numbers = source.numbers[starts]
+        if source.counts is not None:
+            source.counts = source.counts[starts]
 
 
 def _header(layout: Layout, source: Source, run: Run, whole: Run) -> tuple[list[str], list[int], Run]:
@@ -123,7 +147,7 @@ def _plain_columns(rows: list[str], layout: Layout, run: Run) -> list[Column] | 
         return None
 
 
-def _cells(rows: list[str], delimiter: str, width: int) -> list[list[str]]:
+def cells_of(rows: list[str], delimiter: str, width: int) -> list[list[str]]:
     # One flat list: a list for each row would keep the garbage collector busy.
     flat: list[str] = []
     padding = [""] * width
