@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 from bluesky.callbacks.core import CallbackBase
 
+import fitd
 from fitd.bluesky.fitters import OnService, Points, fit_here
 from fitd.bluesky.problem import Problem, make_problem
 from fitd.bluesky.refits import Outcome, Refits
 from fitd.bluesky.result import LiveResult
 from fitd.errors import InvalidRequest, name_all
+from fitd.light import NeedsFullPackage, refusal
 from fitd.values.arguments import as_array
 
 log = logging.getLogger("fitd.bluesky")
@@ -67,6 +69,12 @@ class LiveFit(CallbackBase):
             raise InvalidRequest(f"sigma must be a field's name or a number above 0, not {sigma!r}", "sigma")
         if not (isinstance(patience, Real) and 0 <= patience <= 86400):
             raise InvalidRequest(f"patience must be from 0 to 86400 seconds, not {patience!r}", "patience")
+        if client is not None:
+            from fitd.client.blocking import check_client  # gRPC is slow to import
+
+            check_client(client)
+        elif not hasattr(fitd, "fit"):
+            raise NeedsFullPackage(refusal("a LiveFit without client="))
         self._model, self._client, self._keywords = model, client, keywords
         self._sigma: Any = sigma
         self.y = y

@@ -11,6 +11,7 @@ from fitd.client.client import AsyncClient
 from fitd.client.connection import Connection, File
 from fitd.client.job import AsyncEndedJob, AsyncJob, Ended
 from fitd.client.runtimes import Blocking, run_now
+from fitd.errors import InvalidRequest
 from fitd.values.request import FitRequest
 
 _P = ParamSpec("_P")
@@ -32,15 +33,15 @@ def _twin(method: Callable[..., Any], finish: Callable[[Any], Any]) -> Any:
 def _each(items: AsyncIterator[_T]) -> Iterator[_T]:
     try:
         while True:
-            yield run_now(anext(items))
+            yield run_now(items.__anext__)
     except StopAsyncIteration:
         return
     finally:
-        run_now(items.aclose())  # type: ignore[attr-defined]
+        run_now(items.aclose)  # type: ignore[attr-defined]
 
 
 def _waited(method: Callable[Concatenate[Any, _P], Awaitable[_T]]) -> Callable[Concatenate[Any, _P], _T]:
-    return _twin(method, run_now)
+    return _twin(method, lambda work: run_now(lambda: work))
 
 
 def _iterated(
@@ -50,7 +51,7 @@ def _iterated(
 
 
 def _handled(method: Callable[Concatenate[Any, _P], Awaitable[AsyncJob]]) -> Callable[Concatenate[Any, _P], Job]:
-    return _twin(method, lambda job: Job._of(run_now(job)))
+    return _twin(method, lambda job: Job._of(run_now(lambda: job)))
 
 
 class Job:
@@ -83,7 +84,7 @@ class Job:
     @property
     def latest(self) -> Any:
         """What there is so far: a live job's newest fit, a batch's partial results, a fit's result; or None."""
-        return run_now(self._twin.latest)
+        return run_now(lambda: self._twin.latest)
 
 
 class EndedJob(Ended, Job):
@@ -157,3 +158,11 @@ class Client:
         """
         since = self.cursor() if cursor in (None, "") else cursor
         return (EndedJob(job) for job in _each(self._twin.watch(labels, cursor=since, timeout=timeout)))
+
+
+def check_client(client: object) -> None:
+    """For what takes `client=`."""
+    if not isinstance(client, Client):
+        raise InvalidRequest(
+            f"client must be a fitd.Client(address), not of the type {type(client).__name__}", "client"
+        )

@@ -6,23 +6,33 @@
 from __future__ import annotations
 
 import asyncio
+import math
+import sys
 import threading
 import time
 from collections.abc import AsyncIterable, AsyncIterator, Awaitable, Callable, Coroutine, Iterable, Sized
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import grpc
+
+from fitd.errors import InvalidRequest
 
 _T = TypeVar("_T")
 _END = object()
 
 
-def run_now(awaitable: Awaitable[_T]) -> _T:
+def run_now(begin: Callable[[], Awaitable[_T]]) -> _T:
+    # A loop that runs in this thread would adopt the generators, and cut them short without a word when it ends.
+    hooks = sys.get_asyncgen_hooks()
+    sys.set_asyncgen_hooks(None, None)
     try:
-        awaitable.__await__().send(None)
+        begin().__await__().send(None)
     except StopIteration as ended:
         return ended.value
-    raise RuntimeError("a blocking call was suspended; for asynchronous blocks, use fitd.AsyncClient")
+    finally:
+        sys.set_asyncgen_hooks(*hooks)
+    raise RuntimeError("a blocking call was suspended")
 
 
 class Blocking:
@@ -36,10 +46,11 @@ class Blocking:
             with self._condition:
                 self._condition.notify_all()
 
-        async def until(self, holds: Callable[[], Any]) -> None:
+        async def until(self, holds: Callable[[], Any], timeout: float | None = None) -> None:
+            end = math.inf if timeout is None else time.monotonic() + timeout
             with self._condition:
-                while not self._condition.wait_for(holds, 1.0):  # on Windows, Ctrl-C cannot end an endless wait
-                    pass
+                while not holds() and (left := end - time.monotonic()) > 0:
+                    self._condition.wait(min(left, 1.0))  # on Windows, Ctrl-C cannot end an endless wait
 
     async def outcome(self, returned: Any) -> Any:
         return returned
@@ -49,6 +60,8 @@ class Blocking:
             yield reply
 
     def items(self, given: Any) -> AsyncIterator[Any]:
+        if not isinstance(given, Iterable):
+            raise InvalidRequest("blocks: they are asynchronous; give them to a fitd.AsyncClient", "blocks")
         return self.replies(given)
 
     async def sleep(self, seconds: float) -> None:
@@ -56,7 +69,7 @@ class Blocking:
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> Callable[[], object]:
         """Run beside the caller. Returns what stops it, where that can be done from outside."""
-        threading.Thread(target=run_now, args=(work,), name="fitd", daemon=True).start()
+        threading.Thread(target=run_now, args=(lambda: work,), name="fitd", daemon=True).start()
         return lambda: None
 
 
@@ -70,10 +83,12 @@ class Asyncio:
         def notify(self) -> None:
             self._event.set()
 
-        async def until(self, holds: Callable[[], Any]) -> None:
-            while not holds():
-                self._event.clear()
-                await self._event.wait()
+        async def until(self, holds: Callable[[], Any], timeout: float | None = None) -> None:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(timeout):
+                    while not holds():
+                        self._event.clear()
+                        await self._event.wait()
 
     async def outcome(self, returned: Any) -> Any:
         return await returned

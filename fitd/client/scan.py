@@ -19,21 +19,22 @@ class Scan:
     def __init__(self, opened: FitRequest | None = None) -> None:
         self._opened, self._data = opened, bytearray()
         self._layout: Layout = ()
-        self._unanswered: AppendPointsRequest | None = None
+        self._unanswered: dict[bytes, list[str]] = {}  # the ids of calls that may have stored these points
 
     async def append(self, connection: Connection, id: str, x: Any, y: Any, timeout: float | None, **more: Any) -> None:
-        points, message = as_points(x, y, **more), AppendPointsRequest(id=id, append_id=uuid.uuid4().hex)
+        points, message = as_points(x, y, **more), AppendPointsRequest(id=id)
         data = packed(points, layout := self._layout or layout_of(points))
         put_data(message.points, points)
-        earlier, self._unanswered = self._unanswered, None
-        # The same points, just after a call that may have stored them, are that call again.
-        if earlier and earlier.points.SerializeToString() == message.points.SerializeToString():
-            message = earlier
+        key = message.points.SerializeToString(deterministic=True)
+        try:  # the same points are that call again, whatever calls came between
+            message.append_id = self._unanswered[key].pop(0)
+        except LookupError:
+            message.append_id = uuid.uuid4().hex
         try:
             reply = await connection.call(connection.stub.AppendPoints, message, timeout)
         except BaseException as error:
             if isinstance(error, ServiceUnavailable | TimeoutError) or not isinstance(error, Exception):
-                self._unanswered = message
+                self._unanswered.setdefault(key, []).append(message.append_id)
             raise
         if reply.first_point * bytes_per_point(layout) == len(self._data):
             self._layout = layout

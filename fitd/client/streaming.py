@@ -34,6 +34,7 @@ class Stream:
         self._connection, self._opening, self._left = connection, opening, left
         self._changed = connection.runtime.Signal()
         self._id, self._stored, self._row_bytes = "", 0, 0
+        self._found = 0  # rows that the job had once it was opened
         self._unsent: deque[BatchRows] = deque()
         self._sizes: deque[int] = deque()  # of the blocks that await their results
         self._drawn = self._given = 0  # rows
@@ -70,9 +71,12 @@ class Stream:
         held: BatchRecord | None = None
         async with aclosing(self._received()) as received:
             while True:
-                await self._changed.until(lambda: is_due() or self._is_sent)
+                await self._changed.until(lambda: is_due() or self._is_sent, self._left())
+                is_sent = self._is_sent  # read first, as the last rows may be stored meanwhile
                 if not is_due():
-                    return
+                    if is_sent:
+                        return
+                    raise TimeoutError("the timeout has passed, with blocks still to be drawn or sent")
                 parts, missing = list[BatchRecord](), self._sizes[0]
                 while missing or not parts:
                     if held is None or (missing and not len(held)):
@@ -130,10 +134,11 @@ class Stream:
                 self._stored += len(rows)
                 self._changed.notify()
             if self._id and not (self._is_over or self._error):
-                message = pipeline_pb2.FinishJobRequest(id=self._id)
-                job = (await connection.call(connection.stub.FinishJob, message, self._left())).job
-                if job.fits_total != self._stored:
-                    raise FitdError(f"job {job.id} has {job.fits_total} rows, but the blocks had only {self._stored}")
+                if (total := self._found) <= self._stored:  # too few blocks leave a resumed job open for the right ones
+                    message = pipeline_pb2.FinishJobRequest(id=self._id)
+                    total = (await connection.call(connection.stub.FinishJob, message, self._left())).job.fits_total
+                if total != self._stored:
+                    raise FitdError(f"job {self._id} has {total} rows, but the blocks had only {self._stored}")
         except BaseException as error:
             self._error = error
         finally:
@@ -157,7 +162,8 @@ class Stream:
             await connection.call(connection.stub.AppendRows, message, self._left())
         else:
             put_rows(self._opening.rows, rows)
-            self._id = (await connection.call(connection.stub.OpenBatch, self._opening, self._left())).job.id
+            job = (await connection.call(connection.stub.OpenBatch, self._opening, self._left())).job
+            self._id, self._found = job.id, job.fits_total
 
 
 def _described(kinds: dict[str, tuple[tuple[int, ...], bool]]) -> str:

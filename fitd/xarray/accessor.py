@@ -10,6 +10,7 @@ import xarray as xr
 
 import fitd
 from fitd.errors import InvalidRequest
+from fitd.light import NeedsFullPackage, refusal
 from fitd.xarray.arguments import Arguments
 from fitd.xarray.axes import find_axes
 from fitd.xarray.blocks import fit_at_once, fit_lazily
@@ -39,6 +40,12 @@ class Accessor:
         cube = self._array
         if cube.dtype.kind not in "biufc" or not cube.size:
             raise InvalidRequest(f"y must hold numbers, not {cube.size} values of the type {cube.dtype}", "y")
+        if client is not None:
+            from fitd.client.blocking import check_client  # gRPC is slow to import
+
+            check_client(client)
+        elif not hasattr(fitd, "fit_batch"):
+            raise NeedsFullPackage(refusal("fitting a cube without client="))
         axes = find_axes(cube, model, along, x, keywords)
         arguments = Arguments(cube, axes.dims, axes.variables, mask, keywords)
         fit_batch = functools.partial(fitd.fit_batch if client is None else client.fit_batch, model)

@@ -6,11 +6,14 @@ import shutil
 import socket
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from fitd_cli.fitting.sending import sent_ahead
+from fitd_cli.fitting.tasks import Task
 from fitd_cli.main import main
 from tests.harness.batches import decays
 from tests.harness.command import as_json, command, complaint
@@ -46,6 +49,17 @@ def test_many_files_are_sent_at_once_and_reported_in_order(at, service, client):
     assert [(entry["source"]["file"], entry["converged"]) for entry in found] == [
         (n, n != "missing.csv") for n in names
     ]
+
+
+def test_the_fits_that_were_sent_ahead_are_cancelled_when_the_command_is_left(service, client):
+    def submit(task):
+        return client.submit(**decay(), labels={"sent": "ahead"})
+
+    with service.occupied(), closing(sent_ahead(iter([Task("data.csv", "data")] * 5), submit)) as sent:
+        current = next(sent)[1].result()
+        wait_for(lambda: len(list(client.jobs(labels={"sent": "ahead"}))) == 5)
+    assert current.result().ok
+    assert len(list(client.jobs(labels={"sent": "ahead"}, states="cancelled"))) == 4
 
 
 def test_a_job_that_has_not_succeeded_shows_what_it_has(at, service, client):

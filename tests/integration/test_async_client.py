@@ -117,3 +117,30 @@ def test_the_blocking_client_works_within_a_loop_as_in_a_notebook(client):
 
     result, [part], status = asyncio.run(cell())
     assert result.converged and part.converged.all() and status.fits_total == 20
+
+
+def test_a_blocking_iterator_outlasts_the_loop_that_it_began_in(client):
+    batch = decays(20)
+    parts = client.stream_batch(blocks=np.split(batch.pop("y"), 4), **batch)
+
+    async def cell():
+        return next(parts)
+
+    assert [len(part) for part in (asyncio.run(cell()), *parts)] == [5] * 4
+
+
+def test_a_source_that_stalls_ends_at_the_timeout_and_needs_this_client(run, client):
+    batch = decays(5)
+    y = batch.pop("y")
+
+    async def detector():
+        yield y
+        await asyncio.Event().wait()
+
+    async def work(own):
+        return [part async for part in own.stream_batch(**batch, blocks=detector(), timeout=1)]
+
+    with pytest.raises(TimeoutError):
+        run(work)
+    with pytest.raises(fitd.InvalidRequest, match="AsyncClient"):
+        list(client.stream_batch(**batch, blocks=detector()))

@@ -245,6 +245,7 @@ def test_a_job_that_ends_during_the_scan_is_replaced(run, client):
         ({"independent_vars": {"t": "motor"}}, "the model's variables as keys: x"),
         ({"init_guess": {"sigm": 1}}, "did you mean 'sigma'"),
         ({"model": "gausian", "init_guess": None}, "did you mean 'gaussian'"),
+        ({"client": "localhost:1"}, "client must be a fitd.Client"),
         ({"update_every": 0}, "update_every must be"),
         ({"sigma": [1, 2]}, "sigma must be"),
         ({"loss": "hubert"}, "did you mean 'huber'"),

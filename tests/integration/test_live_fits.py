@@ -1,4 +1,6 @@
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import grpc
 import numpy as np
@@ -12,7 +14,7 @@ from fitd.v1 import job_pb2
 from fitd.v1 import service_pb2 as pb
 from fitd.v1.pipeline_pb2 import AppendPointsRequest
 from tests.harness.fits import bits
-from tests.harness.service import wait_for
+from tests.harness.service import serve, wait_for
 
 X = np.linspace(0, 4, 40)
 NOISE = np.random.default_rng(3).normal(0, 1, len(X))
@@ -131,6 +133,20 @@ def test_a_repeated_append_is_stored_once(service, client):
     with pytest.raises(grpc.RpcError) as refusal:
         append(3, "a")
     assert refusal.value.code() == grpc.StatusCode.ALREADY_EXISTS and scan.cancel().points == 4
+
+
+def test_several_appends_that_timed_out_are_repeated_and_stored_once(tmp_path):
+    with serve(tmp_path) as own:
+        scan = own.client.live(DECAY)
+        scan.append(X[3:], Y[3:])
+        with closing(sqlite3.connect(next((tmp_path / "data").glob("*.db")), timeout=60)) as blocker:
+            blocker.execute("BEGIN IMMEDIATE")  # the appends wait for this, and are stored after their timeout
+            for point in 0, 1:
+                with pytest.raises(TimeoutError):
+                    scan.append(X[point], Y[point], timeout=0.5)
+        for point in 2, 0, 1:
+            scan.append(X[point], Y[point])
+        assert sorted(scan.finish().request.data[0].x) == list(X)
 
 
 @pytest.mark.parametrize(

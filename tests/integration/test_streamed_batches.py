@@ -87,6 +87,18 @@ def test_a_source_that_fails_gets_its_results_first(client):
         next(parts)
 
 
+def test_a_source_that_stalls_ends_at_the_timeout(client):
+    go_on = threading.Event()
+
+    def detector():
+        yield Y[:10]
+        go_on.wait()
+
+    with pytest.raises(TimeoutError):
+        list(client.stream_batch(**BATCH, blocks=detector(), timeout=1))
+    go_on.set()
+
+
 def test_a_request_id_resumes_a_stream_whatever_its_blocks(service, client):
     parts = client.stream_batch(
         **BATCH, blocks=itertools.chain(cut(Y)[:5], iter(lambda: 1 / 0, 0)), request_id="resumed"
@@ -96,6 +108,8 @@ def test_a_request_id_resumes_a_stream_whatever_its_blocks(service, client):
     before = service.metric("fitd_fits_total")
     with pytest.raises(RequestIdReused, match="other rows"):
         list(client.stream_batch(**BATCH, blocks=[Y[:1400], Y[1401:]], request_id="resumed"))
+    with pytest.raises(fitd.FitdError, match="has 1500 rows, but the blocks had only 9"):
+        list(client.stream_batch(**BATCH, blocks=[Y[:9]], request_id="resumed"))
     found = list(client.stream_batch(**BATCH, blocks=np.split(Y, 3), request_id="resumed"))
     assert content(joined_records(found)) == content(fitd.fit_batch(**BATCH, y=Y))
     assert service.metric("fitd_fits_total") == before + 1500

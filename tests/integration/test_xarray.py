@@ -211,3 +211,9 @@ def test_a_missing_package_names_its_extra(extra):
     program = f"import sys; sys.modules['{extra}'] = None; import fitd.{extra}"
     ended = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=60)
     assert ended.stderr.endswith(f"fitd.{extra} needs {extra}: pip install 'fitd[{extra}]'\n")
+
+
+@pytest.mark.parametrize("client", ["localhost:1", fitd.AsyncClient("localhost:1")], ids=["address", "asynchronous"])
+def test_only_a_blocking_client_is_taken(client):
+    with pytest.raises(fitd.InvalidRequest, match="client must be a fitd"):
+        decays().fitd.fit(DECAY, along="time", client=client)

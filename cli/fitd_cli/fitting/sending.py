@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 _SENDERS = 8
 _AHEAD_TASKS, _AHEAD_POINTS = 256, 10_000_000  # a task keeps its data until it is reported
+_CANCEL_SECONDS = 5.0
 
 
 def sent_ahead(tasks: Iterator[Task], submit: Callable[[Task], Job]) -> Generator[tuple[Task, Future[Job]], None, None]:
@@ -38,11 +41,23 @@ def sent_ahead(tasks: Iterator[Task], submit: Callable[[Task], Job]) -> Generato
                     points -= _points(ahead[0][0])
                     yield ahead.popleft()
         except FitdError:  # what came before the mistake is still reported
-            yield from ahead
+            while ahead:
+                yield ahead.popleft()
             raise
-        yield from ahead
+        while ahead:
+            yield ahead.popleft()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+        if ahead:  # in a thread, so that a service that is away does not hold up the exit
+            (canceller := threading.Thread(target=_cancel, args=([job for _, job in ahead],), daemon=True)).start()
+            canceller.join(_CANCEL_SECONDS)
+
+
+def _cancel(jobs: list[Future[Job]]) -> None:
+    """Nobody has been told the ids of these, so their results would never be read."""
+    for job in jobs:
+        with suppress(Exception):  # it was refused or never sent, or the client has been closed
+            job.result().cancel()
 
 
 def _points(task: Task) -> int:
