@@ -82,7 +82,8 @@ def test_every_command_and_flag_exists(monkeypatch):
 def test_every_variable_exists():
     options = [option for name in ("serve", "server", "worker") for option in main.get_command(None, name).params]
     known = {option.envvar for option in options if isinstance(option, click.Option)}
-    known |= set(re.findall(r'environ.get\("(\w+)"', (ROOT / "fitd" / "native" / "machine.py").read_text()))
+    for source in (ROOT / "fitd" / "native").glob("*.py"):
+        known |= set(re.findall(r'environ.get\("(\w+)"', source.read_text()))
     files = [ROOT / "Dockerfile", ROOT / "docs" / "deployment.md", *filter(Path.is_file, DEPLOY.rglob("*"))]
     assert {name for file in files for name in re.findall(r"FITD_\w+", file.read_text())} <= known
 

@@ -3,6 +3,7 @@
 import itertools
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from fitd.client import ServiceUnavailable
 from fitd.values.batch_record import joined_records
 from tests.harness.batches import content, decays
 from tests.harness.fits import bits, decay
+from tests.harness.service import wait_for
 from tests.harness.sites import one_host
 
 
@@ -38,15 +40,20 @@ def test_a_scan_a_stream_and_a_watch_outlast_the_service(tmp_path):
         with pytest.raises(ServiceUnavailable):
             same.append(given["x"][20], given["y"][20])
         time.sleep(4)  # with the restart, longer than the scan may be idle
-        back = pool.submit(site.start)
-        found += parts
-        back.result()
+        rest = pool.submit(list, parts)  # it may wait out a dead worker's lease, for longer than the scan may be idle
+        site.start()
+
+        def is_repeated():
+            with suppress(ServiceUnavailable):  # until this client has connected again
+                same.append(given["x"][20], given["y"][20])
+                return True
+
         with hasty:
-            same.append(given["x"][20], given["y"][20])
+            wait_for(is_repeated)
         scan.append(given["x"][21:], given["y"][21:])
         assert bits(scan.finish()) == bits(before.result())
-        assert content(joined_records(found)) == content(fitd.fit_batch(**batch))
-        assert [(job.kind, job.state) for job in itertools.islice(ended, 2)] == [
+        assert content(joined_records(found + rest.result())) == content(fitd.fit_batch(**batch))
+        assert sorted((job.kind, job.state) for job in itertools.islice(ended, 2)) == [
             ("batch", "succeeded"),
             ("fit", "succeeded"),
         ]

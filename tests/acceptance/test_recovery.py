@@ -77,8 +77,8 @@ def test_an_evaluation_that_outlasts_the_lease_is_not_run_twice(service, client)
     assert job.status().attempts == 1
 
 
-def test_jobs_are_fitted_while_the_broker_is_silent_and_limits_kill_a_worker(tmp_path):
-    with serve(tmp_path, "--max-run-seconds=4", "--max-memory-mb=500") as service:
+def test_jobs_are_fitted_while_the_broker_is_silent_and_the_time_limit_kills_a_worker(tmp_path):
+    with serve(tmp_path, "--max-run-seconds=4") as service:
         [broker] = service.parts("broker")
         broker.suspend()
         try:
@@ -88,8 +88,11 @@ def test_jobs_are_fitted_while_the_broker_is_silent_and_limits_kill_a_worker(tmp
             broker.resume()
         with service.occupied() as job, pytest.raises(JobFailed, match="max_run_seconds = 4"):
             job.result(60)
-        with pytest.raises(JobFailed, match="max_memory_mb = 500"):
-            service.client.fit(**decay("eats_memory"), timeout=60)
+
+
+def test_a_worker_past_the_memory_limit_is_killed(tmp_path):
+    with serve(tmp_path, "--max-memory-mb=500") as service, pytest.raises(JobFailed, match="max_memory_mb = 500"):
+        service.client.fit(**decay("eats_memory"), timeout=60)
 
 
 def test_a_hanging_model_is_killed_once_its_job_is_cancelled(service, client):

@@ -246,7 +246,7 @@ def test_a_download_goes_on_where_it_broke_off(pair, monkeypatch):
         firsts.append(message.first_fit)
         return get_results(message)
 
-    monkeypatch.setattr("fitd.client.job.get_results", read_and_kill_once)
+    monkeypatch.setattr("fitd.client.downloads.get_results", read_and_kill_once)
     assert content(job.result(90)) == content(whole)
     assert firsts == sorted(set(firsts))
     before = stored(pair)
