@@ -8,8 +8,10 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-FOLDERS = ("client", "wire", "values", "v1", "xarray", "bluesky", "formulas")  # the last traces Bluesky's models
+FOLDERS = ("client", "wire", "values", "v1", "xarray", "bluesky")
+TRACER = ("__init__", "expression", "functions", "printing", "tracer", "tracing")  # makes formulas of Bluesky's models
 PATTERNS = ("*.py", "display/*.py", *(f"{folder}/**/*.py*" for folder in FOLDERS))
+PATTERNS += tuple(f"formulas/{name}.py" for name in TRACER)
 
 
 def _sources(here: Path) -> Iterator[tuple[Path, Path]]:
