@@ -61,6 +61,7 @@ bench: setup
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 	$(BIN)/python -m benchmarks.instruments $(ARGS)
 	$(BIN)/python -m benchmarks.pipelines $(ARGS)
+	$(BIN)/python -m benchmarks.files $(ARGS)
 
 chaos: setup
 	$(BIN)/fitd compile

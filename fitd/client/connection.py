@@ -117,6 +117,7 @@ class Connection:
             try:
                 async for reply in self.runtime.replies(call):
                     self.has_answered = True
+                    retries.recover()
                     yield reply
                 return
             except grpc.RpcError as error:
@@ -140,6 +141,10 @@ class _Retries:
     def __init__(self, connection: Connection, timeout: float | None) -> None:
         self._connection = connection
         self._end = math.inf if timeout is None else time.monotonic() + timeout
+        self.recover()
+
+    def recover(self) -> None:
+        """The service has answered, so the next failure is a new outage."""
         self._failing_since: float | None = None
         self._pause = 0.05
 
@@ -155,7 +160,7 @@ class _Retries:
             raise error from None
         held = now - self._began > self._HELD_SECONDS and "failed to connect" not in str(error)
         connection.has_answered |= held or error.retry_delay is not None
-        if self._failing_since is None or (held and error.retry_delay is None):
+        if self._failing_since is None or (held and (error.retry_delay is None or "is stopping" in str(error))):
             self._failing_since = now
         patience = (
             connection.retry_seconds

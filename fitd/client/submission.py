@@ -105,4 +105,6 @@ def _put_job_options(
 
 
 def as_text(labels: Mapping[str, Any] | None) -> dict[str, str]:
+    if labels is not None and not hasattr(labels, "items"):
+        raise InvalidRequest('labels must be a mapping, such as {"run": "7"}', "labels")
     return {str(key): str(value) for key, value in (labels or {}).items()}

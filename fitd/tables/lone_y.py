@@ -18,16 +18,14 @@ _FEWEST_ROWS, _NARROWEST_WRAP = 8, 4
 
 
 def why_no_x(table: Table, header: Sequence[str]) -> str:
-    """Nothing, unless the first columns look alike, the first is in no order, and one more sign says so."""
+    """Nothing, unless the first columns look alike, and the header or the order of the numbers says so."""
     if len(table.numeric) < 2 or len(table) < _FEWEST_ROWS:
         return ""
     if len({re.sub(r"\d+", "", table.names[index]) for index in table.numeric[:2]}) > 1:
         return ""
     try:
         first = table.peek(table.numeric[0])
-        if _is_ordered(first):
-            return ""
-        if hint := next((line for line in header[-500:] if _AXIS.search(line)), None):
+        if (hint := next((line for line in header[-500:] if _AXIS.search(line)), None)) and not _is_ordered(first):
             return f"the first column is in no order, and x seems to be in the header ({' '.join(hint.split())[:50]!r})"
         if len(table.numeric) >= _NARROWEST_WRAP and _is_wrapped(first, *map(table.peek, table.numeric[-2:])):
             return "each row goes on where the last one ends, so all columns seem to be one list of y"
@@ -50,4 +48,4 @@ def _is_wrapped(first: np.ndarray, last_but_one: np.ndarray, last: np.ndarray) -
     onward, beside, back = (
         np.nanmean(abs(each[:-1] - last[:-2])) for each in (first[1:], last_but_one[:-1], first[:-1])
     )
-    return bool(onward < 1.5 * beside and onward < 0.75 * back)
+    return bool(onward < 1.5 * beside and max(onward, beside) < 0.75 * back)

@@ -11,7 +11,7 @@ from fitd.errors import InvalidRequest
 from fitd.tables.cells import Grid, TextColumn
 from fitd.tables.choice import Source
 from fitd.tables.decoding import decode, encoding_of
-from fitd.tables.formats.base import Choice
+from fitd.tables.flags import Choice
 from fitd.tables.plain import plain_numbers
 from fitd.tables.source import Content
 from fitd.tables.table import Column, Reading, Table

@@ -47,12 +47,10 @@ def _as_numpy(column: Any) -> np.ndarray:
     return values
 
 
-def _single_spaced(text: bytes) -> bytes:
+def _single_spaced(text: bytes) -> np.ndarray:
     """With one space between cells, and none around a line."""
-    codes = np.frombuffer(text.replace(b"\t", b" "), np.uint8)
-    is_space = codes == ord(" ")
-    is_spare = is_space.copy()
-    is_spare[:-1] &= codes[1:] <= ord(" ")  # all of a run but its last, and that too before the line's end
-    if is_spare.any():
-        codes = codes[~is_spare]
-    return codes.tobytes().replace(b"\n ", b"\n").removeprefix(b" ")
+    codes = np.frombuffer(text.replace(b"\t", b" ") if b"\t" in text else text, np.uint8)
+    for side in 1, -1:  # first all of a run but its last, and that too at a line's end; then that at a line's start
+        if (is_spare := (codes == ord(" ")) & (np.roll(codes, -side) <= ord(" "))).any():
+            codes = codes[~is_spare]
+    return codes

@@ -11,7 +11,7 @@ import numpy as np
 from fitd.errors import InvalidRequest, name_rows
 from fitd.tables.cells import Grid, TextColumn
 from fitd.tables.choice import Source, choose
-from fitd.tables.formats.base import Choice
+from fitd.tables.flags import Choice
 from fitd.tables.layout import Layout, Run
 from fitd.tables.lone_y import why_no_x
 from fitd.tables.names import find_names
@@ -157,7 +157,9 @@ def cells_of(rows: list[str], delimiter: str, width: int) -> list[list[str]]:
 
 
 def _listed(source: Source, lines: list[int]) -> str:
-    return name_rows(source.numbers[lines].tolist()).replace("row", source.noun)
+    firsts, counts = source.numbers[lines].tolist(), [1] * len(lines) if source.counts is None else source.counts[lines]
+    numbers = (number for first, count in zip(firsts, counts, strict=True) for number in range(first, first + count))
+    return name_rows(numbers).replace("row", source.noun)
 
 
 def _could_be_row(layout: Layout, comment: int, run: Run) -> bool:

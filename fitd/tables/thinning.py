@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import codecs
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -21,10 +22,13 @@ from fitd.tables.decoding import encoding_of, is_plain
 from fitd.tables.plain import plain_numbers
 from fitd.tables.source import Content
 from fitd.tables.splitting import choose_delimiter, count_values, kinds_of, shapes_of, split
+from fitd.values.batch_arguments import usable_cores
 
 PIECE_BYTES = 1 << 19
 _MARGIN = 20  # rows kept at each end of a stretch; as many as a quoted cell may span
 _SAMPLE = 1000  # lines
+_MOST_THREADS = 4
+_Quick = tuple[bytes, int, list[np.ndarray]]
 
 
 class Rows(NamedTuple):
@@ -56,7 +60,7 @@ def pieces_of(content: Content) -> Iterator[bytes]:
         if decoder:
             data = decoder.decode(data).encode()
         held += data
-        end = max(held.rfind(b"\n"), held.rstrip(b"\r").rfind(b"\r")) + 1  # an LF may yet follow the last CR
+        end = held.rfind(b"\n") + 1 or held.rstrip(b"\r").rfind(b"\r") + 1  # an LF may yet follow the last CR
         if end:
             yield _with_lf(held[:end])
             held = held[end:]
@@ -69,6 +73,9 @@ def pieces_of(content: Content) -> Iterator[bytes]:
 def _with_lf(text: bytes) -> bytes:
     if b"\r" not in text:
         return text
+    codes = np.frombuffer(text, np.uint8)
+    if text[-1:] == b"\n" and (codes[np.flatnonzero(codes == ord("\r")) + 1] == ord("\n")).all():
+        return text.replace(b"\r", b"")  # the usual case, and several times as quick
     return text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
@@ -104,9 +111,8 @@ def thinned(content: Content, rows: Rows, skip: int) -> Thinned:
     texts, numbers, counts, pieces, first_line = [], [], [], [], 1
     known: dict[str, str] = {}
     seen: set[str] = set()
-    for text in pieces_of(content):
-        quick = _quick(text, rows) if first_line > max(skip, 1) else None
-        if quick:
+    for text, quick in _read_ahead(content, rows):
+        if quick and first_line > max(skip, 1):
             kept, total, values = quick
             gaps = [(_MARGIN, total - _MARGIN)]
             places = np.r_[:_MARGIN, total - _MARGIN : total]
@@ -130,7 +136,18 @@ def thinned(content: Content, rows: Rows, skip: int) -> Thinned:
     return Thinned(b"".join(texts), np.concatenate(numbers), np.concatenate(counts), pieces)
 
 
-def _quick(text: bytes, rows: Rows) -> tuple[bytes, int, list[np.ndarray]] | None:
+def _read_ahead(content: Content, rows: Rows) -> Iterator[tuple[bytes, _Quick | None]]:
+    """Arrow lets go of the GIL, so a few pieces are parsed at once."""
+    ahead: deque[tuple[bytes, Future[_Quick | None]]] = deque()
+    with ThreadPoolExecutor(threads := min(usable_cores(), _MOST_THREADS), "fitd") as pool:
+        for text in pieces_of(content):
+            ahead.append((text, pool.submit(_quick, text, rows)))
+            if len(ahead) > threads:
+                yield ahead[0][0], ahead.popleft()[1].result()
+        yield from ((text, parsed.result()) for text, parsed in ahead)
+
+
+def _quick(text: bytes, rows: Rows) -> _Quick | None:
     """Of a piece that is all plain numbers: its ends, its length in lines, and the numbers between the ends."""
     values = plain_numbers(text, rows.delimiter, len(rows.kinds), rows.mark) if rows.mark else None
     if values is None or len(values[0]) <= 2 * _MARGIN:

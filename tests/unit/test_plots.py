@@ -6,10 +6,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import fitd
+from fitd.display.report import estimates
 from tests.harness.pictures import artists, band, drawn, panels, words
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -238,3 +240,27 @@ def test_a_batch_as_distributions_and_as_maps():
     assert "no values" in words(batch[4].plot())
     with pytest.raises(fitd.InvalidRequest, match="a product of 12"):
         batch.plot(shape=(5, 2))
+
+
+def test_the_axes_show_the_range_that_was_fitted():
+    y = np.where(X > 6, 1e3, Y)
+    figure = fitd.fit(MODEL, X, y, start=START, include=(1, 5), exclude=(2, 2.4)).plot()
+    for role in "data", "residuals":
+        assert panels(figure, role)[0].get_xlim() == pytest.approx((0.96, 5.04))
+    assert panels(figure, "data")[0].get_ylim()[1] < 6
+    assert_array_equal(drawn(figure, "data", "not fitted")[0], X[(X >= 2) & (X <= 2.4)])
+
+
+def test_long_values_are_whole_and_the_data_have_the_room():
+    x = 1.119786603e9 + np.linspace(0, 10, 40)
+    model = "a_rather_long_name_for_a_height*exp(-(x - centre_frequency)**2/2) + c"
+    result = fitd.fit(
+        model, x, 8.8e-12 * np.exp(-((x - x[20]) ** 2) / 2) + 1e-18 * noise(40), start={"centre_frequency": x[19]}
+    )
+    figure = result.plot()
+    figure.draw_without_rendering()
+    [values] = [text for text in figure.findobj(Text) if "centre_frequency =" in text.get_text()]
+    assert values.get_window_extent().x1 < figure.bbox.x1 and values.get_fontsize() > 8
+    assert all(name in values.get_text() and value in values.get_text() for name, value, *_ in estimates(result))
+    heights = [panels(figure, role)[0].bbox.height for role in ("data", "chi2")]
+    assert heights[0] > 3 * heights[1]

@@ -312,3 +312,28 @@ def test_a_line_with_numbers_that_gives_the_names_is_quoted(read):
 
 def test_a_plotting_directive_names_no_column(read):
     assert read('@ title "x"\n' + rows("{} {}")).names == ("", "")
+
+
+def _counts(rows, width):
+    random = np.random.default_rng(0)
+    return random.poisson(500 + 400 * np.sin(np.arange(rows * width) / 15)).reshape(rows, width)
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "lacks_x"),
+    [
+        ("Sample 12\n", _counts(60, 8), True),
+        ("Sample Interval: 2e-6\nCH1 CH2\n", np.random.default_rng(0).normal(0, 1, (50, 2)), True),
+        ("Step: 0.02\n", np.c_[np.arange(50) % 25, _counts(50, 1)], False),
+        ("Step: 0.02\ndose response\n", np.random.default_rng(0).normal(0, 1, (50, 2)), False),
+        ("", np.random.default_rng(0).normal(0, 1, (200, 5)), False),
+    ],
+)
+def test_a_table_of_only_y_offers_no_x(header, values, lacks_x):
+    table = read_table((header + "\n".join(" ".join(map(str, row)) for row in values.tolist())).encode())
+    assert bool(table.lacks_x) == lacks_x
+
+
+def test_clock_says_what_a_short_time_is():
+    times = [read_table(b"0:00 1\n0:30 2\n1:00 3\n", clock=clock).column(0).tolist() for clock in ("m:s", "h:m")]
+    assert times == [[0, 30, 60], [0, 1800, 3600]]

@@ -64,6 +64,12 @@ class Data:
             f"{', '.join(filter(None, (self.format, self.part)))}; x = {' and '.join(self.x_titles)}; y = {y}; {points}"
         )
 
+    def axis_labels(self, with_y: bool) -> dict[str, str]:
+        """A map's axes are its two variables."""
+        if len(self.x_titles) == 2 and with_y:
+            return dict(zip(("xlabel", "ylabel"), self.x_titles, strict=True))
+        return {"xlabel": self.x_titles[0] * (len(self.x_titles) == 1), "ylabel": self.y_title * with_y}
+
     def named(self, lines: Iterable[int]) -> str:
         return name_lines(lines, self.noun)
 

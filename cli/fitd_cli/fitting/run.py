@@ -47,10 +47,7 @@ def fit_all(files: tuple[str, ...], values: dict[str, Any], client: Client | Non
             _report(task, result, output)
             if output.plot:
                 first = task.parts[0]
-                labels = {
-                    "xlabel": first.x_titles[0] * (len(first.x_titles) == 1),
-                    "ylabel": first.y_title * (len(task.parts) == 1),
-                }
+                labels = first.axis_labels(len(task.parts) == 1)
                 keywords: Any = {"shape": first.shape} if task.is_batch else labels | {"level": values["level"]}
                 output.draw(job or result, _picture_path(output.plot, task, drawn), task.is_batch, **keywords)
 

@@ -49,7 +49,7 @@ def parameters(axes: Axes, result: FitRecord) -> None:
     for number, (name, values) in enumerate(tracks.items()):
         _line(axes, result, values, f"C{number}", name)
     title = f"the first {len(tracks)} of {len(free)}" if len(free) > len(tracks) else ""
-    label(axes, "parameters", _CALLS, "parameter / |last value|" if relative else "parameters", title)
+    label(axes, "parameters", _CALLS, "p / |last p|" if relative else "parameters", title)
     columns = 2 if len(tracks) > 3 and max(map(len, tracks)) < 10 else 1
     legend(axes, ncols=columns, columnspacing=0.8, handlelength=1.2, labelspacing=0.2)
 

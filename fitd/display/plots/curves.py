@@ -24,6 +24,16 @@ def scale_x(axes: Axes, x: np.ndarray) -> None:
         axes.set_xscale(**logarithmic(x))
 
 
+def _span_x(axes: Axes, series: Series, x: np.ndarray) -> None:
+    if series.window is None:
+        scale_x(axes, x)
+        return
+    scale_x(axes, x[series.is_shown(x)])
+    if series.window[0] < series.window[1]:
+        low, high = (scale := axes.xaxis.get_transform()).transform(series.window)
+        axes.set_xlim(*scale.inverted().transform([low - 0.01 * (high - low), high + 0.01 * (high - low)]))
+
+
 def _scale_y(axes: Axes, series: Series) -> None:
     """Logarithmic only where the small values are measured well, and are not noise about zero."""
     if series.y is None or series.fitted is None or series.is_complex:
@@ -50,12 +60,13 @@ def points(axes: Axes, series: Series, x: np.ndarray, y: np.ndarray, colour: str
 
 def _unused(axes: Axes, series: Series, x: np.ndarray, y: np.ndarray) -> None:
     style: Any = {"marker": "x", "markeredgewidth": 0.8, "color": UNUSED, "gid": "not fitted"}
-    dots(axes, x[~series.used], y[~series.used], len(x), **style)
+    shown = series.is_shown(series.abscissa[1]) if series.window else np.ones(len(x), bool)
+    dots(axes, x[shown & ~series.used], y[shown & ~series.used], int(shown.sum()), **style)
 
 
 def data_and_fit(axes: Axes, series: Series, line: Line, part: Part = np.real, colour: str = DATA) -> None:
     x, y, used = series.abscissa[1], part(series.y), series.used
-    scale_x(axes, x)
+    _span_x(axes, series, x)
     _scale_y(axes, series)
     points(axes, series, x, y, colour)
     _unused(axes, series, x, y)
@@ -74,6 +85,7 @@ def data_and_fit(axes: Axes, series: Series, line: Line, part: Part = np.real, c
 
 def _fit_and_bands(axes: Axes, series: Series, grid: np.ndarray, curve: Curve, part: Part) -> None:
     x, kept = series.abscissa[1][series.used], outline(axes, grid, part(curve.y))
+    kept = kept[series.is_shown(grid[kept])]
     grid, fit = grid[kept], part(curve.y)[kept]
     inside = (grid >= x.min()) & (grid <= x.max())
     axes.plot(grid[inside], fit[inside], color=FIT, linewidth=1.4, gid="fit", zorder=3)
@@ -102,7 +114,7 @@ def _hold_y(axes: Axes, y: np.ndarray, fitted: np.ndarray) -> None:
 
 
 def residuals(axes: Axes, series: Series, x: np.ndarray) -> None:
-    scale_x(axes, x)
+    _span_x(axes, series, x)
     axes.axhline(0, color=FIT, linewidth=1, zorder=1 if len(x) <= FEW else 3)
     if not series.variables:
         axes.locator_params(axis="x", integer=True)

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 from fitd.display.plots import convergence, curves, fields, surface
 from fitd.display.plots.canvas import DATA, FIT, LITERAL, Note, check_path, label, legend, page, printable, save
@@ -21,6 +23,9 @@ from fitd.values.record import FitRecord
 _MOST_PANELS = 12
 _MOST_VARIABLES = 4
 _MOST_ESTIMATES = 12
+_CONVERGENCE_INCHES = 1.5
+_SIDE_POINTS = 192  # the width that the values have
+_LONG_LINE = 34  # characters; after that, the error gets a line of its own
 
 
 def plot_fit(result: FitRecord, path: Any, pair: Any, level: Any, xlabel: str | None, ylabel: str | None) -> Figure:
@@ -39,7 +44,12 @@ def _figure(scene: Scene, pair: tuple[str, str] | None, xlabel: str | None, ylab
         notes.append(("The χ² surface is not drawn, as it needs the data and the model.", True))
         pair = None
     title = result.model if count < 2 else f"Global fit of {count:,} data sets"
-    figure, (top, bottom) = page(title, [_height(scene), 2.6], notes, "" if result.ok else f"Not ok: {verdict(result)}")
+    figure, (top, bottom) = page(
+        title,
+        [_height(scene), 2.6 if pair or not count else _CONVERGENCE_INCHES],
+        notes,
+        "" if result.ok else f"Not ok: {verdict(result)}",
+    )
     main, side = top.subfigures(1, 2, width_ratios=[2.7, 1]) if count else (None, top)
     if count == 1:
         _single(main, scene, xlabel, ylabel)
@@ -75,11 +85,11 @@ def _grid(count: int) -> tuple[int, int]:
 
 def _height(scene: Scene) -> float:
     if len(scene.series) != 1:
-        return max(4.6, 2.7 * _grid(len(scene.series))[0]) if scene.series else 3.7
+        return max(5.7, 2.7 * _grid(len(scene.series))[0]) if scene.series else 3.7
     (series,) = scene.series
     if fields.plane_of(series):
-        return 6.8 if series.is_complex else 3.7
-    return 5.2 if series.is_complex else 4.6
+        return 7.4 if series.is_complex else 4.6
+    return 6.0 if series.is_complex else 5.7
 
 
 def _single(figure: Any, scene: Scene, xlabel: str | None, ylabel: str | None) -> None:
@@ -154,19 +164,26 @@ def _global(figure: Any, scene: Scene, xlabel: str | None, ylabel: str | None) -
             legend(axes, figure, loc="outside upper center", ncols=6, frameon=False)
 
 
+def _estimate(name: str, value: str, error: str, remark: str) -> list[str]:
+    first, second = f"{printable(name, 40)} = {value}", f"± {error}" if error else f"({remark})" * bool(remark)
+    if len(first) + len(second) < _LONG_LINE:
+        return [f"{first} {second}".rstrip()]
+    if len(name) > len(value):
+        return [f"{printable(name, 40)} =", f"    {value} {second}".rstrip()]
+    return [first, *[f"    {second}"] * bool(second)]
+
+
 def _side(figure: Any, scene: Scene) -> None:
     """The numbers, and under them the histogram."""
     result, rows = scene.result, estimates(scene.result)
-    lines = [
-        f"{printable(name, 16)} = {value}{f' ± {error}' * bool(error)}{f' ({remark})' * bool(remark and not error)}"
-        for name, value, error, remark in rows[:_MOST_ESTIMATES]
-    ]
-    lines += [f"and {len(rows) - len(lines)} more"] * (len(rows) > len(lines))
+    lines = [line for row in rows[:_MOST_ESTIMATES] for line in _estimate(*row)]
+    lines += [f"and {len(rows) - _MOST_ESTIMATES} more"] * (len(rows) > _MOST_ESTIMATES)
     cost = "deviance" if result.estimator == "poisson" else "χ²"
     lines += ["", f"{cost}/dof = {result.reduced_chi2:.4g}, dof = {result.dof:,}" if result.dof > 0 else "dof = 0"]
     lines += [f"R² = {result.r_squared:.5g}"] * math.isfinite(result.r_squared)
-    room = min(_height(scene) - 1.9, 2.7)
-    size = min(9.5, 330 / max(map(len, lines)), 50 * room / len(lines))
+    room = min(_height(scene) - 1.9, 3.8)
+    widest = max(text_to_path.get_text_width_height_descent(line, FontProperties(size=10), False)[0] for line in lines)
+    size = min(9.5, 10 * _SIDE_POINTS / widest, 50 * room / len(lines))
     upper, lower, _ = figure.subfigures(3, height_ratios=[room, 1.9, max(_height(scene) - room - 1.9, 1e-3)])
     upper.text(0.08, 0.97, "\n".join(lines), va="top", size=size, linespacing=1.3, **LITERAL)
     found = [series.residuals[series.used] for series in scene.series if series.residuals is not None]

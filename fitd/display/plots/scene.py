@@ -44,6 +44,12 @@ class Series:
     fitted: np.ndarray | None = None
     residuals: np.ndarray | None = None  # data less fit, weighted
     sigma_x: np.ndarray | None = None
+    window: tuple[float, float] | None = None  # of the abscissa: what `include` chose, as far as there are data
+
+    def is_shown(self, x: np.ndarray) -> np.ndarray:
+        """Whether these values of the abscissa lie in the window."""
+        low, high = self.window or (-math.inf, math.inf)
+        return (x >= low) & (x <= high)
 
     @property
     def is_complex(self) -> bool:
@@ -152,7 +158,7 @@ class Scene:
             return None
         binding, rows = self.plan.bindings[series.number], self.plan.rows[series.number]
         if len(binding.variables) == len(series.variables) == 1 and list(rows.columns) == list(series.variables):
-            known = x[series.used if binding.functions else np.isfinite(x)]
+            known = x[series.used if binding.functions else np.isfinite(x) & series.is_shown(x)]
             grid = np.linspace(known.min(), known.max(), _GRID)
             if spans_decades(known):
                 grid = np.append(grid, np.geomspace(known[known > 0].min(), known.max(), _GRID))
@@ -240,6 +246,9 @@ def _series(plan: Plan, number: int, played_down: np.ndarray) -> Series:
     series = Series(
         number, plan.bindings[number].text, rows.shape, variables, y, used, down, experiment, None, is_counts
     )
+    if len(variables) == 1 and (spans := [span[1:] for span in data.include if span[0] in ("", *variables)]):
+        known = series.abscissa[1][np.isfinite(series.abscissa[1])]
+        series.window = max(np.min(spans), known.min()), min(np.max(spans), known.max())
     if rows.has_sigma and plan.absolute_sigma and not is_counts:
         series.sigma = series.spread(marginal_sigmas(rows), rows)
     return series
