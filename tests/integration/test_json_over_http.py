@@ -75,6 +75,12 @@ def test_an_error_has_the_words_of_grpc(http, web_service, changes, status):
         (SMALL | {"y": ["one"] * 40}, "holds text"),
         (SMALL | {"labels": ["a"]}, "labels"),
         (SMALL | {"deadline": "soon"}, "deadline"),
+        (SMALL | {"deadline": "2100-01-01T12:00:00"}, "time zone"),
+        (SMALL | {"absolute_sigma": "false"}, "true or false"),
+        (SMALL | {"labels": {"run": None}}, "labels"),
+        (SMALL | {"request_id": {"a": 1}}, "request_id must be"),
+        (SMALL | {"options": [0, 100]}, "options must be an object"),
+        ({"model": [{"x": [1], "y": [1]}]}, "a model of its own"),
         (SMALL | {"model": 5}, "model must be"),
     ],
     ids=lambda value: str(value)[-25:],
@@ -82,6 +88,19 @@ def test_an_error_has_the_words_of_grpc(http, web_service, changes, status):
 def test_a_bad_body_is_named(http, body, cause):
     reply = http.post("/v1/fit", content=json.dumps(body) if isinstance(body, dict) else body)
     assert cause in refusal(reply, 400)["message"]
+
+
+def test_json_as_r_and_labview_write_it(http):
+    y = np.where(X > 3.5, np.nan, decay()["y"])
+    same = {"sigma": 0.1, "absolute_sigma": False, "nan_policy": "omit", "options": {"max_iterations": 100}}
+    given = {"model": [SMALL["model"]], "x": SMALL["x"], "y": ["NA" if value != value else value for value in y]}
+    given |= {"start": {"a": [1], "k": [1]}, "bounds": {"k": ["-Inf", "Inf"]}, "sigma": [0.1], "priority": [1.0]}
+    given |= {"absolute_sigma": [False], "nan_policy": ["omit"], "options": {"max_iterations": [100.0]}}
+    given |= {"labels": {"from": ["R"]}, "request_id": [0]}
+    assert http.post("/v1/fit", json=given).json() == as_dict(fitd.fit(**decay(y=y), **same))
+    [job] = http.get("/v1/jobs?label=from=R&not_ok=FALSE").json()["jobs"]
+    assert (job["request_id"], job["priority"]) == ("0", 1)
+    assert "for a batch" in refusal(http.get(f"/v1/jobs/{job['id']}/result?first_fit=3"), 400)["message"]
 
 
 def test_no_value_of_any_argument_makes_the_server_fail(http):
@@ -197,6 +216,7 @@ def test_models_and_status(http):
         ("GET", "/v1/jobs?lable=a=b", 400),
         ("GET", "/v1/jobs?label=a", 400),
         ("GET", "/v1/jobs?state=done", 400),
+        ("GET", "/v1/jobs?not_ok", 400),
         ("GET", "/v1/jobs?page_size=x", 400),
         ("GET", "/v1/jobs?model=%00", 400),
         ("GET", "/v1/jobs/%ff%00", 404),

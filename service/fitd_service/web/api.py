@@ -121,7 +121,7 @@ class Api:
 
     async def append(self, request: Request) -> Response:
         def work(client: LocalClient, given: dict[str, Any]) -> Response:
-            append_id = str(given.pop("append_id", uuid.uuid4().hex))
+            append_id = given.pop("append_id", uuid.uuid4().hex)
             message = pipeline_pb2.AppendPointsRequest(id=request.path_params["id"], append_id=append_id)
             put_data(message.points, called(as_points, given))
             return json_answer({"first_point": client.stub.AppendPoints(message).first_point})
@@ -146,6 +146,8 @@ class Api:
 
         def work(client: LocalClient) -> Response:
             status = (job := _job(client, request)).status()
+            if any(rows) and status.kind != "batch":
+                raise InvalidRequest(f"first_fit and fits are for a batch; job {job.id} is one fit", "first_fit")
             if status.error and not is_partial:
                 raise status.error
             if status.done or is_partial:
@@ -181,7 +183,8 @@ class Api:
 
         return await self._asked(request, work)
 
-    async def description(self, _: Request) -> Response:
+    async def description(self, request: Request) -> Response:
+        Query(request).allow()
         return Response(
             resources.files(__package__).joinpath("openapi.json").read_bytes(), media_type="application/json"
         )

@@ -16,6 +16,12 @@ from fitd.wire.arrays import by_name
 
 MAX_DEPTH = 32
 _WORDS = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
+_WORDS |= {"NA": math.nan, "Inf": math.inf, "-Inf": -math.inf}  # as R and MATLAB write them
+_FLAGS = {"absolute_sigma", "curve", "chain", "covariance"}
+_IDS = {"request_id", "append_id"}
+_SINGLE = {"model", "estimator", "loss", "loss_scale", "nan_policy", "level", "period", "profile", *_FLAGS, *_IDS}
+_SINGLE |= {"priority", "deadline", "idle_seconds", "workers"}
+_SINGLE_BY_NAME = {"start", "dp", "tied", "derived", "rename", "labels", "options"}
 _TEXTS = {"model", "labels", "request_id", "fixed", "tied", "derived", "rename", "profile", "append_id"}
 _NUMBERS = {int, float, type(None)}
 _TOO_DEEP = f"the body is nested deeper than {MAX_DEPTH} levels"
@@ -42,6 +48,8 @@ def arguments(body: bytes, *needed: str) -> dict[str, Any]:
         if name not in given:
             raise InvalidRequest(f"{name} is missing", name)
     if isinstance(parts := given.get("model"), list) and all(isinstance(part, dict) for part in parts):
+        if not all(part.get("model") for part in parts):
+            raise InvalidRequest("model: each data set of a global fit needs a model of its own", "model")
         given["model"] = [called(data_set, _converted(part)) for part in parts]
     if isinstance(deadline := given.get("deadline"), str):
         try:
@@ -49,7 +57,10 @@ def arguments(body: bytes, *needed: str) -> dict[str, Any]:
         except ValueError:
             message = f"deadline must be seconds from now or an ISO 8601 time, not {deadline[:60]!r}"
             raise InvalidRequest(message, "deadline") from None
-    if not isinstance(given.get("labels", {}), dict):
+        if given["deadline"].tzinfo is None:  # the server's zone need not be the sender's
+            raise InvalidRequest("deadline needs its time zone, such as Z or +01:00", "deadline")
+    labels = given.get("labels", {})
+    if not (isinstance(labels, dict) and all(type(value) in (str, int, float) for value in labels.values())):
         raise InvalidRequest("labels must be an object of names and texts", "labels")
     return given
 
@@ -70,7 +81,38 @@ def _converted(found: dict[str, Any]) -> dict[str, Any]:
     for name in _NOT_HERE:
         if name in found:
             raise InvalidRequest(f"unknown argument {name!r}", name)
-    return {_text(name, "body"): _value(value, name, 2) for name, value in found.items() if value is not None}
+    given = {_text(name, "body"): _unboxed(_value(value, name, 2), name) for name, value in found.items()}
+    return {name: _typed(value, name) for name, value in given.items() if value is not None}
+
+
+def _unboxed(value: Any, field: str) -> Any:
+    """R has no scalars, and writes each as a list of one."""
+
+    def single(item: Any) -> Any:
+        return item[0] if isinstance(item, list) and len(item) == 1 and not isinstance(item[0], list | dict) else item
+
+    if field in _SINGLE_BY_NAME and isinstance(value, dict):
+        return {name: single(item) for name, item in value.items()}
+    return single(value) if field in _SINGLE else value
+
+
+def _typed(value: Any, field: str) -> Any:
+    """Python would take "false" for true, and would not take 100.0 for a count."""
+    if field in _FLAGS and not (isinstance(value, int | float) and value in (0, 1)):
+        raise InvalidRequest(f"{field} must be true or false", field)
+    if field in _IDS:
+        if type(value) not in (str, int):
+            raise InvalidRequest(f"{field} must be text or a whole number", field)
+        return str(value)
+    if field == "options":
+        if not isinstance(value, dict):
+            raise InvalidRequest("options must be an object; Gavin's vector goes in opts", field)
+        return {name: _whole(item) for name, item in value.items()}
+    return _whole(value) if field in ("priority", "workers") else value
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _text(text: str, field: str) -> str:

@@ -34,7 +34,9 @@ class Query:
         return text
 
     def flag(self, name: str) -> bool:
-        return self.choice(name, "false", "true", "0", "1") in ("true", "1")
+        if self.all(name) == [""]:  # whoever writes ?not_ok does not mean false
+            raise InvalidRequest(f"{name} needs a value: {name}=true or {name}=false", name)
+        return self.choice(name, "false", "true", "0", "1", "FALSE", "TRUE") in ("true", "1", "TRUE")
 
     def number(self, name: str, least: float, most: float) -> float:
         """`least` is the default."""
