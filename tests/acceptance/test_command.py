@@ -1,9 +1,11 @@
 import os
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import click
+import httpx
 import pytest
 
 from fitd.jobs.counters import COUNTERS, HISTOGRAMS
@@ -27,10 +29,18 @@ def flags(name):
     return [option for each in commands for option in each.params if isinstance(option, click.Option)]
 
 
-def test_the_demo_prints_a_report():
-    done = subprocess.run([sys.executable, ROOT / "examples" / "demo.py"], capture_output=True, text=True, check=True)
-    assert "p4" in done.stdout
-    assert "50.4" in done.stdout or "50.5" in done.stdout
+def test_the_demo_prints_a_report_and_the_command_that_shows_its_jobs(tmp_path):
+    for _ in range(2):
+        words = sys.executable, ROOT / "examples" / "demo.py"
+        printed = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+        assert "p4" in printed and ("50.4" in printed or "50.5" in printed)
+    program, *words = shlex.split(printed.splitlines()[-1].replace("--web-port 8080", "--web-port 0"))
+    with Service(tmp_path, *words, *FREE_PORTS, "--workers=1", command=[program]) as service:
+        jobs = httpx.get(f"{service.web_url}/v1/jobs", trust_env=False).json()["jobs"]
+    example, scan, misfit, batch, *series = jobs
+    assert {job["state"] for job in jobs} == {"succeeded"} and [job["fits_ok"] for job in series] == [1] * 12
+    assert (example["fits_ok"], scan["fits_ok"], scan["points"], misfit["fits_ok"]) == (1, 1, 120, 0)
+    assert 370 < batch["fits_ok"] < batch["fits_total"]
 
 
 def test_help_and_the_client_load_nothing_heavy():
