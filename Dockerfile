@@ -32,7 +32,8 @@ ENV PATH=/opt/fitd/bin:${PATH} \
     FITD_HOST=0.0.0.0 \
     FITD_METRICS_PORT=9464
 USER 10001:10001
-EXPOSE 50051 9464
+# 8080 is for FITD_WEB_PORT, which is left unset because it needs TLS.
+EXPOSE 50051 9464 8080
 # By the metrics port, which needs no certificate. A container that runs only `fitd worker` turns this off.
 HEALTHCHECK --interval=15s --timeout=10s --start-period=30s CMD ["python", "-c", "import http.client as h, os; c = h.HTTPConnection('127.0.0.1', os.environ['FITD_METRICS_PORT']); c.request('GET', '/metrics'); exit(b'fitd_store_up 1' not in c.getresponse().read())"]
 ENTRYPOINT ["fitd"]

@@ -29,6 +29,7 @@ spec:
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: metrics, containerPort: 9464}
+            - {name: web, containerPort: 8080}  # closed until FITD_WEB_PORT is set; see docs/deployment.md
           startupProbe:
             grpc: {port: 50051, service: liveness}
             periodSeconds: 2
@@ -54,3 +55,4 @@ spec:
   selector: {app: fitd, part: server}
   ports:
     - {name: grpc, port: 50051, targetPort: grpc, appProtocol: grpc}
+    - {name: web, port: 8080, targetPort: web, appProtocol: http}

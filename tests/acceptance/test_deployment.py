@@ -12,6 +12,7 @@ from pathlib import Path
 from string import Template
 
 import click
+import httpx
 import pytest
 import yaml
 from packaging.requirements import Requirement
@@ -57,7 +58,7 @@ def command_lines():
     "words",
     [
         ("hadolint", ROOT / "Dockerfile"),
-        ("check-jsonschema", "--builtin-schema=vendor.compose-spec", DEPLOY / "compose.yaml"),
+        ("check-jsonschema", "--builtin-schema=vendor.compose-spec", *DEPLOY.glob("compose*.yaml")),
         ("kubernetes-validate", "--strict", *MANIFESTS),
     ],
     ids=lambda words: words[0],
@@ -95,6 +96,16 @@ def test_every_mounted_folder_exists():
     assert f"./grafana/dashboards:{provider['options']['path']}:" in (DEPLOY / "compose.yaml").read_text()
 
 
+def test_the_web_port_is_opened_only_with_tls():
+    server = yaml.safe_load((DEPLOY / "compose.web.yaml").read_text())["services"]["server"]
+    port = server["environment"]["FITD_WEB_PORT"]
+    assert server["ports"] == [f"{port}:{port}"] and port in dict(instructions())["EXPOSE"].split()
+    assert f"name: web, containerPort: {port}" in (DEPLOY / "kubernetes" / "server.yaml").read_text()
+    for file in ROOT / "Dockerfile", UNIT, *MANIFESTS, *DEPLOY.glob("compose*.yaml"):
+        text = re.sub("#.*", "", file.read_text()).upper().replace("-", "_")
+        assert "INSECURE" not in text and ("WEB_PORT" not in text or "TLS_CERT" in text), file
+
+
 def test_the_pins_satisfy_the_package():
     pins = [Requirement(line) for line in (DEPLOY / "requirements.txt").read_text().splitlines()]
     for needed in map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]):
@@ -127,12 +138,14 @@ def test_the_dockerfiles_commands_install_serve_and_report_health(tmp_path):
     shutil.rmtree(tmp_path / "opt" / "tools")
 
     environment |= {"FITD_HOST": "127.0.0.1", "FITD_PORT": "0", "FITD_METRICS_PORT": str(free_port())}
+    environment["FITD_WEB_PORT"] = "0"
     entry, health = json.loads(last["ENTRYPOINT"]), json.loads(last["HEALTHCHECK"].partition("CMD")[2])
     token = check(*entry, "token", "create", "lab", cwd=tmp_path, env=environment).stdout
     with Service(tmp_path, *json.loads(last["CMD"]), command=entry, environment=environment) as service:
         with fitd.Client(service.address, token) as client:
             assert client.fit(**decay()).params["k"] == pytest.approx(0.7, abs=0.01)
         assert service.is_serving() and service.is_serving("liveness")
+        assert "/v1/fit" in httpx.get(f"{service.web_url}/v1/openapi.json", trust_env=False).json()["paths"]
         check(*health, env=environment)
     assert subprocess.run(health, env=environment, capture_output=True).returncode == 1
     assert "compiling" not in (tmp_path / "serve.log").read_text()
