@@ -38,6 +38,7 @@ scattered: setup
 docs: setup
 	$(BIN)/python -m docs.models_page
 	$(BIN)/python -m docs.fields_page
+	$(BIN)/python -m docs.openapi
 
 lint: setup check-stubs
 	$(BIN)/ruff check .
@@ -62,6 +63,7 @@ bench: setup
 	$(BIN)/python -m benchmarks.instruments $(ARGS)
 	$(BIN)/python -m benchmarks.pipelines $(ARGS)
 	$(BIN)/python -m benchmarks.files $(ARGS)
+	$(BIN)/python -m benchmarks.http $(ARGS)
 
 chaos: setup
 	$(BIN)/fitd compile

@@ -35,7 +35,7 @@ KINDS_HEADER = "batch", "against `curve_fit`", "in the workers", "in process"
 _SENDERS = 8
 _X = np.linspace(0, 4, 100)
 _Y = 3 * np.exp(-0.7 * _X) + 0.5 + np.random.default_rng(1).normal(0, 0.01, len(_X))
-_SMALL: dict[str, Any] = {"model": "a*exp(-k*x) + c", "x": _X, "y": _Y, "start": {"a": 1, "k": 1, "c": 0}}
+SMALL: dict[str, Any] = {"model": "a*exp(-k*x) + c", "x": _X, "y": _Y, "start": {"a": 1, "k": 1, "c": 0}}
 _ROOT = Path(__file__).parents[1]
 
 
@@ -87,7 +87,7 @@ def _median(work: Callable[[], Any], repeats: int) -> float:
     return statistics.median(times)
 
 
-def _in_turns(works: Sequence[Callable[[], Any]], rounds: int, repeats: int) -> Any:
+def in_turns(works: Sequence[Callable[[], Any]], rounds: int, repeats: int) -> Any:
     """Each work's median in ms. They take turns, so that a change in the machine's speed meets them all."""
     return np.median([[_median(work, repeats) for work in works] for _ in range(rounds)], axis=0) * 1000
 
@@ -104,7 +104,7 @@ def _job_rate(client: fitd.Client, jobs: int) -> float:
     """From the first submission until the last result is stored."""
     began = time.perf_counter()
     with ThreadPoolExecutor(_SENDERS) as pool:
-        last = list(pool.map(lambda _: client.submit(**_SMALL), range(jobs)))[-1]
+        last = list(pool.map(lambda _: client.submit(**SMALL), range(jobs)))[-1]
     _wait_until(lambda: not ((status := client.status()).queued or status.running))
     seconds = time.perf_counter() - began
     if not last.result(60).converged:
@@ -129,8 +129,8 @@ def _against_the_floor(client: fitd.Client, socket: str, jobs: int) -> list[Row]
         for _ in range(WORKERS):
             stack.enter_context(_running("benchmarks.service", "celery", socket))
         call: Any = stack.enter_context(grpc.insecure_channel(f"127.0.0.1:{port}")).unary_unary("/Empty/Call")
-        works = lambda: call(b""), lambda: empty.delay().get(timeout=60), lambda: client.fit(**_SMALL)
-        rpc, trip, fit = _in_turns(works, rounds=5, repeats=max(jobs // 50, 5))
+        works = lambda: call(b""), lambda: empty.delay().get(timeout=60), lambda: client.fit(**SMALL)
+        rpc, trip, fit = in_turns(works, rounds=5, repeats=max(jobs // 50, 5))
         peer, rate = np.median([(_task_rate(app, empty, socket, jobs), _job_rate(client, jobs)) for _ in range(3)], 0)
     return [
         (
@@ -184,8 +184,8 @@ def _growth(client: fitd.Client, jobs: int) -> Row:
     with serving() as (fuller, _):
         _job_rate(client, jobs)
         _job_rate(fuller, 10 * jobs)
-        works = lambda: client.fit(**_SMALL), lambda: fuller.fit(**_SMALL)
-        few, many = _in_turns(works, rounds=20, repeats=max(jobs // 200, 2))
+        works = lambda: client.fit(**SMALL), lambda: fuller.fit(**SMALL)
+        few, many = in_turns(works, rounds=20, repeats=max(jobs // 200, 2))
     measured = f"{many / few:.2f} × ({few:.2f} ms at {jobs:,} jobs, {many:.2f} ms at {10 * jobs:,})"
     return "one small fit, with ten times the jobs already stored", "no more time", measured
 
