@@ -1,5 +1,6 @@
 """The commands and the code of the README and the quickstart, run as they are printed."""
 
+import json
 import os
 import re
 import subprocess
@@ -55,6 +56,13 @@ def test_the_pipelines_run(service):
     names["client"].close()
     assert names["result"].ok and names["part"].ok.mean() > 0.9 and len(names["so_far"]) == 20_000
     assert names["maps"].ok.all() and names["fit"].result.ok and names["saved"] != "start"
+
+
+def test_the_curl_example_runs(web_service):
+    [code] = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/http.md").read_text(), re.DOTALL)
+    code = code.replace("http://localhost:8080", web_service.web_url)
+    result = json.loads(run(["sh", "-ec", code], env=os.environ | {"no_proxy": "*"}))
+    assert result["ok"] and result["params"]["k"] == pytest.approx(0.7, abs=0.01)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
