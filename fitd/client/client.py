@@ -12,7 +12,7 @@ from fitd.client.job import AsyncEndedJob, AsyncJob
 from fitd.client.runtimes import Asyncio
 from fitd.client.scan import Scan
 from fitd.client.streaming import Stream
-from fitd.client.submission import Idle, as_text, batch_upload, fill_submission, live_opening, stream_opening
+from fitd.client.submission import Idle, Upload, as_text, fill_submission, live_opening, stream_opening
 from fitd.display.progress import batch_progress
 from fitd.errors import InvalidRequest
 from fitd.result import BatchResult, FitResult
@@ -95,7 +95,7 @@ class AsyncClient:
         Takes the arguments of `fitd.fit_batch`, and the job options of `submit`. The service's workers do the
         fitting, so `workers` has no effect.
         """
-        reply = await self._call(self._stub.SubmitBatch, batch_upload(model, x, y, keywords), timeout)
+        reply = await self._call(self._stub.SubmitBatch, Upload(model, x, y, keywords), timeout)
         return AsyncJob(self._connection, reply.job.id)
 
     async def live(self, model: Any, *, idle_seconds: Idle = None, **keywords: Any) -> AsyncJob:

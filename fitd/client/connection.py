@@ -15,13 +15,15 @@ import grpc
 from fitd.client.runtimes import Blocking, Runtime
 from fitd.errors import InvalidRequest
 from fitd.v1 import service_pb2_grpc
-from fitd.wire.errors import ServiceBusy, ServiceUnavailable, exception_of
+from fitd.wire.errors import SIZE_KEY, WAITING_KEY, ServiceBusy, ServiceUnavailable, exception_of
 
 File = str | Path | None
 _CHANNEL_OPTIONS = (
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
-    ("grpc.keepalive_time_ms", 30_000),  # notices a server that vanished during a long wait
+    ("grpc.keepalive_time_ms", 11_000),  # notices a server that vanished; a server allows a ping every 10 s
+    ("grpc.keepalive_timeout_ms", 20_000),
+    ("grpc.http2.ping_timeout_ms", 20_000),
     ("grpc.http2.max_pings_without_data", 0),
 )
 _FIRST_CONTACT_SECONDS = 5.0  # an address that has never answered is more likely wrong than restarting
@@ -57,7 +59,7 @@ class Connection:
         if (token := token and token.strip()) and not re.fullmatch("[!-~]+", token):  # gRPC's own error would quote it
             raise InvalidRequest("token has a space or a character that no token has", "token")
         self.address, self.retry_seconds, self.has_answered, self.runtime = address, retry_seconds, False, runtime
-        self._metadata, self._tls = (("authorization", f"Bearer {token}"),) if token else None, tls
+        self._metadata, self._tls = (("authorization", f"Bearer {token}"),) if token else (), tls
         self._channel: Any = None
         if isinstance(runtime, Blocking):
             self._open()
@@ -77,18 +79,20 @@ class Connection:
             self._open()
         return self._stub
 
+    def _headers(self, message: Any) -> tuple[tuple[str, str], ...]:
+        """Told the size, a server that has no room says so before anything is sent."""
+        return *self._metadata, (SIZE_KEY, str(message.ByteSize()))
+
     async def close(self) -> None:
         if self._channel is not None:
             await self.runtime.outcome(self._channel.close())
 
     async def call(self, method: Any, message: Any, timeout: float | None = None, *, gathered: bool = False) -> Any:
-        """For a stream of messages, `message` is a function that begins it anew. `gathered` lists the replies."""
-        retries = _Retries(self, timeout)
+        """For a stream of messages, `message` is an `Upload`. `gathered` lists the replies."""
+        retries, metadata = _Retries(self, timeout), self._headers(message)
         while True:
             try:
-                call = method(
-                    message() if callable(message) else message, timeout=retries.begin(), metadata=self._metadata
-                )
+                call = method(message() if callable(message) else message, timeout=retries.begin(), metadata=metadata)
                 reply = (
                     [each async for each in self.runtime.replies(call)]
                     if gathered
@@ -113,7 +117,7 @@ class Connection:
         """After a break, `message` is sent again as it then stands."""
         retries = _Retries(self, timeout)
         while True:
-            call = method(message, timeout=retries.begin(), metadata=self._metadata)
+            call = method(message, timeout=retries.begin(), metadata=self._headers(message))
             try:
                 async for reply in self.runtime.replies(call):
                     self.has_answered = True
@@ -133,10 +137,15 @@ def countdown(timeout: float | None) -> Callable[[], float | None]:
     return lambda: None if timeout is None else max(timeout - (time.monotonic() - began), 0.0)
 
 
+def _was_accepted(failure: Any) -> bool:
+    """A `Fit` that has to wait says so. Its failure is then a new outage, however long the last one was."""
+    return any(key == WAITING_KEY for key, _ in failure.initial_metadata() or ())
+
+
 class _Retries:
     """The clock of one call: its timeout, and how long it has been failing."""
 
-    _HELD_SECONDS = 2.0  # a try that lasted this long had reached the service, so its failure is a new outage
+    _HELD_SECONDS = 2.0  # a try that lasted this long had reached something
 
     def __init__(self, connection: Connection, timeout: float | None) -> None:
         self._connection = connection
@@ -158,9 +167,10 @@ class _Retries:
         error = exception_of(failure, connection.address)
         if not isinstance(error, ServiceUnavailable | ServiceBusy):
             raise error from None
-        held = now - self._began > self._HELD_SECONDS and "failed to connect" not in str(error)
-        connection.has_answered |= held or error.retry_delay is not None
-        if self._failing_since is None or (held and (error.retry_delay is None or "is stopping" in str(error))):
+        connection.has_answered |= error.retry_delay is not None or (
+            now - self._began > self._HELD_SECONDS and "failed to connect" not in str(error)
+        )
+        if self._failing_since is None or _was_accepted(failure):
             self._failing_since = now
         patience = (
             connection.retry_seconds

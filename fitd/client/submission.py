@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -32,25 +32,28 @@ def fill_submission(
     return request
 
 
-def batch_upload(
-    model: Any, x: Any, y: Any, keywords: dict[str, Any]
-) -> Callable[[], Iterator[service_pb2.SubmitBatchRequest]]:
-    """A function that gives the messages, one at a time, as often as the upload has to be tried."""
-    opening = service_pb2.SubmitBatchRequest()
-    _put_job_options(opening.header.job_options, **_taken(keywords))
-    as_workers(keywords.pop("workers", None))
-    request, rows = batch_request(model, x, y, **keywords)
-    put_batch_spec(opening.header.spec, request)
-    opening.header.fits, step = len(rows), max(MESSAGE_BYTES // bytes_per_row(rows), 1)
+class Upload:
+    """A batch's messages. Calling it begins them anew, as often as the upload has to be tried."""
 
-    def messages() -> Iterator[service_pb2.SubmitBatchRequest]:
-        yield opening
-        for first in range(0, len(rows), step):
+    def __init__(self, model: Any, x: Any, y: Any, keywords: dict[str, Any]) -> None:
+        self._opening = service_pb2.SubmitBatchRequest()
+        _put_job_options(self._opening.header.job_options, **_taken(keywords))
+        as_workers(keywords.pop("workers", None))
+        request, self._rows = batch_request(model, x, y, **keywords)
+        put_batch_spec(self._opening.header.spec, request)
+        self._opening.header.fits = len(self._rows)
+
+    def __call__(self) -> Iterator[service_pb2.SubmitBatchRequest]:
+        yield self._opening
+        step = max(MESSAGE_BYTES // bytes_per_row(self._rows), 1)
+        for first in range(0, len(self._rows), step):
             message = service_pb2.SubmitBatchRequest()
-            put_rows(message.rows, rows[first : first + step])
+            put_rows(message.rows, self._rows[first : first + step])
             yield message
 
-    return messages
+    def ByteSize(self) -> int:
+        """About that of the largest."""
+        return max(self._opening.ByteSize(), MESSAGE_BYTES, bytes_per_row(self._rows))
 
 
 def live_opening(model: Any, idle: Idle, keywords: dict[str, Any]) -> tuple[pipeline_pb2.OpenLiveRequest, FitRequest]:

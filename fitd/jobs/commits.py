@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from sqlalchemy import Connection
 
-from fitd.jobs.database import PATIENCE_SECONDS, Database
+from fitd.jobs.database import PATIENCE_SECONDS, Database, seconds_for
 from fitd.wire.errors import ServiceUnavailable
 
 _SHARED_BYTES = 1 << 20
@@ -38,7 +38,7 @@ class SharedCommits:
         If a commit fails, the next in turn tries again.
         """
         if size > _SHARED_BYTES:
-            with self._database.write() as connection:
+            with self._database.write(seconds=seconds_for(size)) as connection:
                 return write(connection)
         (arrival := _Arrival(write)).called.acquire()
         with self._lock:

@@ -77,9 +77,9 @@ class Counters:
         )
 
     @contextmanager
-    def write(self, *, durable: bool = True) -> Iterator[tuple[Connection, Tally]]:
+    def write(self, *, durable: bool = True, seconds: float = 0) -> Iterator[tuple[Connection, Tally]]:
         """A transaction with a tally. Rows are locked in one order, against deadlock: task, job, counters by name."""
-        with self._database.write(durable=durable) as connection:
+        with self._database.write(durable=durable, seconds=seconds) as connection:
             tally = Tally()
             yield connection, tally
             if tally:

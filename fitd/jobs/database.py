@@ -9,17 +9,23 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Double, Engine, Table, create_engine, event, exc, make_url
-from sqlalchemy.dialects import postgresql, sqlite
+from psycopg.errors import ConnectionTimeout
+from sqlalchemy import URL, Connection, Double, Table, exc, make_url
+from sqlalchemy.dialects.postgresql import insert as postgresql_insert
+from sqlalchemy.dialects.sqlite import insert as sqlite_insert
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
 from fitd.errors import FitdError
-from fitd.jobs import migrations
+from fitd.jobs import migrations, postgresql, sqlite
+from fitd.jobs.settings import Settings
 from fitd.jobs.writer_lock import WriterLock
 from fitd.wire.errors import ServiceUnavailable
 
-PATIENCE_SECONDS = 15
+PATIENCE_SECONDS = 15  # for a turn to write
+_REST_SECONDS = 0.5
+_MIGRATION_SECONDS = 6 * 3600
+_SLOWEST_BYTES_A_SECOND = 5_000_000
 _OUTAGE_STATES = ("25P03", "25006")  # PostgreSQL ended a session that stood still, or is a read-only standby
 
 
@@ -44,16 +50,23 @@ NOW = _Now()
 class Database:
     """An open database with a current schema. Threads may share it.
 
-    A database that is down, locked or full raises ServiceUnavailable.
+    A database that is down, frozen, locked or full raises ServiceUnavailable. `patience` and `connections` are for
+    PostgreSQL: how long it may be silent, and how many connections this object may hold.
     """
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, patience: float = Settings.database_seconds, connections: int = 16) -> None:
         address = _parsed(url)
         self.name = address.set(query={}).render_as_string().replace("+psycopg", "", 1)  # without any password
         self.is_sqlite = address.get_backend_name() == "sqlite"
-        self._engine = _sqlite_engine(address) if self.is_sqlite else _postgresql_engine(address)
+        self._patience = patience
+        self._engine = (
+            sqlite.engine_for(address, PATIENCE_SECONDS)
+            if self.is_sqlite
+            else postgresql.engine_for(address, patience, connections)
+        )
         self._driver = self._engine.dialect.loaded_dbapi
-        self._last_outage = -math.inf
+        self._last_outage = self._resting_until = -math.inf
+        self._cause = ""
         if self.is_sqlite:
             try:
                 with suppress(FileExistsError):  # SQLite would let all read it, and gives its journal the same mode
@@ -62,10 +75,23 @@ class Database:
             except OSError as error:
                 raise FitdError(f"cannot open the database {address.database}: {error.strerror}") from None
         try:
-            with self.write() as connection:
+            self._prepare()
+        except BaseException as error:
+            self.close()
+            if isinstance(error, exc.DatabaseError):
+                raise FitdError(f"cannot use the database {self.name}: {error.orig}") from None
+            raise
+
+    def _prepare(self) -> None:
+        """Jobs in a database of the wrong encoding are migrated all the same, so that `pg_dump` can move them."""
+        with self.read() as connection:
+            fault = "" if self.is_sqlite else postgresql.check(connection, self.name)
+            revision = migrations.revision_of(connection)
+        if revision != migrations.HEAD and (revision or not fault):
+            with self.write(seconds=_MIGRATION_SECONDS) as connection:
                 migrations.upgrade(connection)
-        except exc.DatabaseError as error:
-            raise FitdError(f"cannot use the database {self.name}: {error.orig}") from None
+        if fault:
+            raise FitdError(fault)
 
     def close(self) -> None:
         self._engine.dispose()
@@ -79,7 +105,7 @@ class Database:
 
     def upsert(self, table: Table) -> Any:
         """An INSERT that takes an ON CONFLICT clause."""
-        return (sqlite if self.is_sqlite else postgresql).insert(table)
+        return (sqlite_insert if self.is_sqlite else postgresql_insert)(table)
 
     def unless_duplicate(self) -> AbstractContextManager[None]:
         """Leaves the block quietly if it breaks a unique index."""
@@ -87,37 +113,62 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
+        if time.monotonic() < self._resting_until:
+            raise self._unavailable(self._cause)
         try:
             with self._engine.connect() as connection:
                 try:
                     yield connection
-                except self._driver.Error as error:  # from a `Prepared`, so SQLAlchemy has not seen it
-                    if self._is_outage(error):
+                except (exc.DBAPIError, self._driver.Error) as error:
+                    # The other connections lead to the same server, which may be dead, or read-only for good.
+                    if self._is_outage(getattr(error, "orig", error)):
                         connection.invalidate()
                         self._engine.dispose()
                     raise
         except (exc.DBAPIError, exc.TimeoutError, self._driver.Error) as error:
-            if self._is_outage(cause := getattr(error, "orig", error)):
-                raise self._unavailable(cause) from error
-            raise
+            if not self._is_outage(cause := getattr(error, "orig", error)):
+                raise
+            if isinstance(cause, postgresql.Silent | ConnectionTimeout):  # those in line need not each wait as long
+                self._resting_until, self._cause = time.monotonic() + _REST_SECONDS, str(cause)
+            raise self._unavailable(cause) from error
 
     @contextmanager
-    def write(self, *, durable: bool = True) -> Iterator[Connection]:
-        """A transaction, which is on disk when the block ends; if not `durable`, once a later one is."""
-        with self._writer_turn(), self.read() as connection, connection.begin():
-            if self.is_sqlite and connection.info.get("durable", True) != durable:
+    def write(self, *, durable: bool = True, seconds: float = 0) -> Iterator[Connection]:
+        """A transaction, which is on disk when the block ends; if not `durable`, once a later one is.
+
+        `seconds` is how much longer than usual one of its statements may take.
+        """
+        with (
+            self._writer_turn(seconds),
+            self.read() as connection,
+            self._waiting(connection, seconds),
+            connection.begin(),
+        ):
+            if not self.is_sqlite:
+                postgresql.set_up(connection, durable, self._patience + seconds)
+            elif connection.info.get("durable", True) != durable:
                 connection.connection.cursor().execute(f"PRAGMA synchronous={'FULL' if durable else 'NORMAL'}")
                 connection.info["durable"] = durable
-            elif not (self.is_sqlite or durable):
-                connection.exec_driver_sql("SET LOCAL synchronous_commit = off")
             yield connection
 
     @contextmanager
-    def _writer_turn(self) -> Iterator[None]:
+    def _waiting(self, connection: Connection, seconds: float) -> Iterator[None]:
+        if self.is_sqlite or not seconds:
+            yield
+            return
+        driver: Any = connection.connection.driver_connection
+        driver.patience = self._patience + seconds
+        try:
+            yield
+        finally:
+            driver.patience = self._patience
+
+    @contextmanager
+    def _writer_turn(self, seconds: float) -> Iterator[None]:
         if not self.is_sqlite:
             yield
             return
-        if not self._writer.acquire(PATIENCE_SECONDS):
+        if not self._writer.acquire(PATIENCE_SECONDS + seconds):
             raise self._unavailable("another writer holds it")
         try:
             yield
@@ -135,7 +186,7 @@ class Database:
 
 def _parsed(url: str) -> URL:
     try:
-        address = make_url(url)
+        address = make_url(postgresql.with_hosts_in_query(url))
     except (exc.ArgumentError, ValueError):
         pass
     else:
@@ -148,31 +199,10 @@ def _parsed(url: str) -> URL:
     raise FitdError("the database must be given as sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME")
 
 
-def _sqlite_engine(address: URL) -> Engine:
-    driver = {"isolation_level": "IMMEDIATE", "timeout": PATIENCE_SECONDS}
-    # The connection used last has the warmest page cache.
-    engine = _engine(address, driver, pool_size=8, max_overflow=8, pool_use_lifo=True)
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: Any, _: Any) -> None:
-        connection.execute("PRAGMA page_size=8192").close()  # of a new file; halves the time to write a batch
-        for pragma in "journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "journal_size_limit=67108864":
-            connection.execute(f"PRAGMA {pragma}").close()
-
-    return engine
+def seconds_for(size: int) -> float:
+    """What a write of so many bytes may take beyond the usual: its commit flushes them all, and a standby may wait."""
+    return size // _SLOWEST_BYTES_A_SECOND
 
 
-def _postgresql_engine(address: URL) -> Engine:
-    driver = {
-        "connect_timeout": 5,
-        "tcp_user_timeout": PATIENCE_SECONDS * 1000,
-        # A frozen worker must not hold its row locks for ever.
-        "options": f"-c idle_in_transaction_session_timeout={PATIENCE_SECONDS * 1000}",
-    }
-    driver = {key: value for key, value in driver.items() if key not in address.query}
-    return _engine(address, driver, pool_size=10, max_overflow=6)
-
-
-def _engine(address: URL, driver: dict[str, Any], **pool: Any) -> Engine:
-    """Its errors leave out a statement's values, which are users' data."""
-    return create_engine(address, connect_args=driver, hide_parameters=True, pool_timeout=PATIENCE_SECONDS, **pool)
+def replacing(upsert: Any, key: str, *columns: str) -> Any:
+    return upsert.on_conflict_do_update(index_elements=[key], set_={name: upsert.excluded[name] for name in columns})

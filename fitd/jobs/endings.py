@@ -16,6 +16,9 @@ from fitd.jobs.schema import endings, jobs
 from fitd.jobs.states import HIDDEN, Job
 
 _LOCK = select(func.pg_advisory_xact_lock(int.from_bytes(b"fitd.end")))
+_BRIEFLY = select(
+    func.set_config("lock_timeout", "50", True), func.set_config("idle_in_transaction_session_timeout", "2000", True)
+)
 _LOCK_NOT_AVAILABLE = "55P03"
 _LAST = select(func.coalesce(func.max(endings.c.position), 0))
 _EVER = {
@@ -34,7 +37,7 @@ class Endings:
         with self._database.read() as connection:
             if not self._database.is_sqlite:
                 try:  # briefly, since workers queue behind a reader that waits
-                    connection.execute(text("SET LOCAL lock_timeout = 50"))
+                    connection.execute(_BRIEFLY)
                     connection.execute(_LOCK)
                 except exc.OperationalError as error:
                     if getattr(error.orig, "sqlstate", None) == _LOCK_NOT_AVAILABLE:

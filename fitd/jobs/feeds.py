@@ -14,9 +14,10 @@ from sqlalchemy import Connection, Text, bindparam, delete, exists, func, insert
 
 from fitd.jobs.commits import SharedCommits
 from fitd.jobs.counters import Counters
-from fitd.jobs.database import NOW, Database
+from fitd.jobs.database import NOW, Database, seconds_for
+from fitd.jobs.pieces import add_payload
 from fitd.jobs.prepared import Prepared
-from fitd.jobs.schema import checkpoints, jobs, latest, payloads, points, tasks
+from fitd.jobs.schema import checkpoints, jobs, latest, points, tasks
 from fitd.jobs.states import LIVE, REFIT, Chunk, Job
 from fitd.jobs.transitions import queue_chunks, queue_fit, succeed
 from fitd.values.points import Layout, bytes_per_point
@@ -34,7 +35,7 @@ _GROW_POINTS = Prepared(
 )
 _GROW_ROWS = Prepared(_GROW)
 _APPENDED = Prepared(select(points.c.first_point, points.c.data).where(_SAME_ID))
-_ADD_POINTS, _ADD_ROWS = Prepared(insert(points)), Prepared(insert(payloads))
+_ADD_POINTS = Prepared(insert(points))
 _POINTS = Prepared(
     select(points.c.data)
     .where(points.c.job_seq == bindparam("job"), points.c.first_point < bindparam("count"))
@@ -78,14 +79,13 @@ class Feeds:
 
     def append_rows(self, job: Job, chunks: Sequence[Chunk], chain: bool) -> bool:
         """Store and queue chunks, unless the batch has been closed or has grown since `job` was read."""
-        with self._database.write() as connection:
+        with self._database.write(seconds=seconds_for(sum(len(chunk.data) for chunk in chunks))) as connection:
             if (now := _locked(connection, job)) is None or not now.is_open or now.fits_total != job.fits_total:
                 return False
-            rows, fits = [], now.fits_total
+            fits = now.fits_total
             for part, chunk in enumerate(chunks, now.parts + 1):
-                rows.append({"job_seq": job.seq, "part": part, "first_fit": fits, **chunk._asdict()})
+                add_payload(connection, job.seq, part, fits, *chunk)
                 fits += chunk.fits
-            _ADD_ROWS.run_many(connection, rows)
             first, last = now.parts + 1, now.parts + len(chunks)
             _GROW_ROWS.run(connection, job=job.seq, parts=last, fits_total=fits)
             if not chain:

@@ -174,11 +174,12 @@ tasks = Table(
     Column("worker", Text),
     Column("lease_end", Double),
     Column("checkpoint_time", Double),
+    Column("owner", Text, nullable=False, server_default=""),
     Index("tasks_by_job", "job_seq", "part", unique=True),
     Index("tasks_by_deadline", "deadline", **_where_set("deadline")),
     sqlite_autoincrement=True,  # a reused id would let a stale worker finish another job's task
 )
-Index("tasks_by_turn", tasks.c.state, tasks.c.priority.desc(), tasks.c.is_chunk, tasks.c.id)
+Index("tasks_by_turn", tasks.c.state, tasks.c.owner, tasks.c.priority.desc(), tasks.c.is_chunk, tasks.c.id)
 
 # Apart from `tasks`, so that renewing a lease does not rewrite a large value.
 checkpoints = Table(
@@ -186,6 +187,18 @@ checkpoints = Table(
     metadata,
     Column("task_id", _Serial, ForeignKey("tasks.id", ondelete="CASCADE"), primary_key=True),
     _required("data", LargeBinary),
+)
+
+# The rest of a large payload, result or checkpoint; see `fitd.jobs.pieces`.
+pieces = Table(
+    "pieces",
+    metadata,
+    _job(primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("task_id", _Serial, ForeignKey("tasks.id", ondelete="CASCADE")),
+    _required("data", LargeBinary),
+    Index("pieces_by_task", "task_id"),
 )
 
 models = Table(

@@ -19,6 +19,10 @@ class Settings:
 
     database: str = _setting("", "outside", "postgresql://USER:PASSWORD@HOST/NAME, or sqlite:///FILE.")
     broker: str = _setting("", "outside", "redis://HOST:PORT/NUMBER, rediss://... or unix:///SOCKET.")
+    database_seconds: float = _setting(
+        5.0, "outside", "How long PostgreSQL may be silent before it counts as away.", least=1, most=3600
+    )
+    database_connections: int = _setting(16, "outside", "Connections to PostgreSQL that a server may hold.", least=2)
     host: str = _setting("127.0.0.1", "server", "The address to listen on.")
     port: int = _setting(50051, "server", "The gRPC port; 0 picks a free one.", least=0, most=65535)
     metrics_port: int = _setting(9464, "server", "The port of /metrics; 0 picks a free one.", least=0, most=65535)
@@ -48,6 +52,9 @@ class Settings:
     )
     max_queued: int = _setting(1_000_000, "server", "Tasks that may wait; past it, submissions are told to retry.")
     max_message_bytes: int = _setting(512 << 20, "server", "Bytes in one request.", least=1024, most=900 << 20)
+    max_inflight_bytes: int = _setting(
+        540 << 20, "server", "Bytes of large requests in memory at once; others are told to retry.", least=1 << 20
+    )
     max_watches: int = _setting(1000, "server", "Calls that may wait for a job at once.", least=1)
     max_transfers: int = _setting(200, "server", "Uploads of batches and downloads that may be open at once.", least=1)
     workers: int = _setting(0, "worker", "Worker processes; 0 starts one for each core.", least=0, most=1024)

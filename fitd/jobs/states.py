@@ -62,7 +62,7 @@ class Submission(NamedTuple):
 
     owner: str
     request_id: str | None
-    spec: bytes  # a serialized FitSpec or BatchSpec
+    spec: bytes | memoryview  # a serialized FitSpec or BatchSpec
     digest: bytes  # of `spec`; tells a repeated request from a reused request id
     model: str
     model_label: str

@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 import functools
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from sqlalchemy import Connection, Double, Select, bindparam, case, delete, exists, func, insert, select, text, update
@@ -14,6 +14,7 @@ from fitd.jobs import schema
 from fitd.jobs.commits import SharedCommits
 from fitd.jobs.counters import Counters, Tally
 from fitd.jobs.database import NOW, Database
+from fitd.jobs.pieces import RESULT, add_payload, all_pieces, payload_name, whole
 from fitd.jobs.prepared import Prepared
 from fitd.jobs.schema import hidden, jobs, latest, payloads, results, tasks
 from fitd.jobs.states import HIDDEN, LIVE, Job, State, Submission, new_id
@@ -47,9 +48,9 @@ _GET_WITH_LATEST = Prepared(
 )
 _OF_JOB = payloads.c.job_seq == bindparam("job")
 _PAYLOAD = Prepared(select(payloads.c.fits, payloads.c.data).where(_OF_JOB, payloads.c.part == bindparam("part")))
-_ADD_PAYLOAD = Prepared(insert(payloads).values(part=0, first_fit=0))
 _ADD_LABELS = Prepared(insert(schema.labels))
 _EXPIRE_AT_ONCE = 50
+_DELETE_SECONDS = 10.0  # a single fit may have gigabytes
 
 
 class Store:
@@ -66,13 +67,13 @@ class Store:
             .returning(jobs)
         )
 
-    def submit(self, submission: Submission, id: str = "") -> Job:
+    def submit(self, submission: Submission, id: str = "", is_same: Callable[[Job], bool] | None = None) -> Job:
         """Store a job and queue it, or return the one that has its request id."""
         while True:
             add = functools.partial(self._add, submission=submission, id=id or new_id())
             added = self.commits.run(add, len(submission.spec))
             # Unless it was deleted in between, another job has the request id.
-            if job := added or self.repeated(submission.owner, submission.request_id, submission.digest):
+            if job := added or self.repeated(submission.owner, submission.request_id, submission.digest, is_same):
                 return job
 
     def requested(self, owner: str, request_id: str | None) -> Job | None:
@@ -80,10 +81,12 @@ class Store:
             row = connection.execute(_GET_REQUESTED, {"owner": owner, "request_id": request_id}).first()
         return Job.of(row) if row else None
 
-    def repeated(self, owner: str, request_id: str | None, digest: bytes) -> Job | None:
-        """The job that the same request made before."""
+    def repeated(
+        self, owner: str, request_id: str | None, digest: bytes, is_same: Callable[[Job], bool] | None = None
+    ) -> Job | None:
+        """The job that the same request made before. `is_same` has the last word on one with another digest."""
         job = self.requested(owner, request_id)
-        if job and job.digest != digest:
+        if job and job.digest != digest and not (is_same and is_same(job)):
             message = f"request_id {request_id!r} belongs to job {job.id}, which has other data; choose a new one"
             raise RequestIdReused(message, "request_id")
         return job
@@ -93,7 +96,7 @@ class Store:
             return _find(connection, _GET, owner, id)[0]
 
     def get_with_result(self, owner: str, id: str, most: int) -> tuple[Job, bytes | None]:
-        """A job, and its result if it is a single fit with one of at most `most` bytes."""
+        """A job, and its result if it is a single fit with one of at most `most` bytes, which is under a piece."""
         with self._database.read() as connection:
             return _find(connection, _GET_WITH_RESULT, owner, id, most=most)
 
@@ -102,16 +105,22 @@ class Store:
         with self._database.read() as connection:
             return _find(connection, _GET_WITH_LATEST, owner, id)
 
-    def payloads(self, job: Job) -> Iterator[bytes]:
-        """A job's spec, and then a batch's chunks."""
+    def payloads(self, job: Job) -> Iterator[Iterator[bytes]]:
+        """A job's spec, and then a batch's chunks, each in pieces."""
         part = done = 0
         while not part or done < job.fits_total:
             fits, data = self._payload(job, part)
-            yield data
+            yield all_pieces(self._database, job.seq, payload_name(part), data)
             part, done = part + 1, done + fits
 
     def payload(self, job: Job, part: int) -> bytes:
-        return self._payload(job, part)[1]
+        return whole(self._database, job.seq, payload_name(part), self._payload(job, part)[1])
+
+    def result(self, job: Job) -> Iterator[bytes]:
+        """That of a single fit, in pieces."""
+        if (first := self.results_at(job, 0)) is None:
+            raise not_found(job.id)
+        return all_pieces(self._database, job.seq, RESULT, first)
 
     def chunk_at(self, job: Job, fit: int) -> tuple[int, bytes]:
         """The first fit and the rows of the stream's chunk that has a fit. No index holds fits, so it bisects."""
@@ -158,7 +167,7 @@ class Store:
             return _find(connection, _GET, owner, id)[0]
 
     def delete(self, owner: str, id: str) -> None:
-        with self._counters.write() as (connection, tally):
+        with self._counters.write(seconds=_DELETE_SECONDS) as (connection, tally):
             job = _find(connection, _GET, owner, id)[0]
             _cancel(connection, tally, job.seq)
             _remove(connection, [job.seq])
@@ -169,7 +178,7 @@ class Store:
         with self._database.read() as connection:
             found = connection.scalars(old.order_by(jobs.c.finish_time).limit(_EXPIRE_AT_ONCE)).all()
         if found:
-            with self._database.write(durable=False) as connection:
+            with self._database.write(durable=False, seconds=_DELETE_SECONDS) as connection:
                 free = select(jobs.c.seq).where(jobs.c.seq.in_(found)).with_for_update(skip_locked=True)
                 _remove(connection, connection.scalars(free).all())
         return bool(found)
@@ -185,7 +194,7 @@ class Store:
         if not (row := self._add_job.first(connection, idle=submission.idle_seconds, **submission.row(id))):
             return None
         job = Job.of(row)
-        _ADD_PAYLOAD.run(connection, job_seq=job.seq, fits=job.fits_total, data=submission.spec)
+        add_payload(connection, job.seq, 0, 0, job.fits_total, submission.spec)
         if not job.feed:
             queue_fit(connection, job)
         _ADD_LABELS.run_many(connection, job.label_rows())

@@ -1,4 +1,4 @@
-"""What workers, wardens and the sweeper do to tasks. Each method is one transition, in one transaction.
+"""What workers do to tasks. Each method is one transition, in one transaction.
 
 A task can outlive its job for a moment, if another transaction held it then. So a job changes only while unfinished.
 """
@@ -7,43 +7,51 @@ from __future__ import annotations
 
 import math
 import os
-import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, case, delete, exists, func, insert, select, update
+from sqlalchemy import Connection, Text, bindparam, case, delete, func, insert, select, update
 
 from fitd.jobs.counters import Counters, Tally
-from fitd.jobs.database import NOW, Database
+from fitd.jobs.database import NOW, Database, replacing, seconds_for
+from fitd.jobs.leases import LEASE_SECONDS
+from fitd.jobs.pieces import CHECKPOINT, RESULT, first_piece, payload_name, whole
 from fitd.jobs.prepared import Prepared
-from fitd.jobs.schema import checkpoints, jobs, latest, payloads, results, tasks, workers
-from fitd.jobs.states import LATE_BATCH, LATE_FEED, MISSED_DEADLINE, REFIT, Claim, Failure, Job, Lease, State
-from fitd.jobs.transitions import COUNTED, SET_JOB, fail, queue_chunks, queue_fit, succeed
-from fitd.wire.errors import clipped
+from fitd.jobs.schema import checkpoints, jobs, latest, payloads, pieces, results, tasks, workers
+from fitd.jobs.states import REFIT, Claim, Failure, Job, Lease, State
+from fitd.jobs.transitions import COUNTED, SET_JOB, fail, queue_chunks, queue_fit, requeue, succeed
+from fitd.wire.errors import JobNotFound, clipped
 
-LEASE_SECONDS = 10.0
-_SETTLE_SECONDS = 3.0  # after an outage, for living workers to renew the leases that ran out in it
-MAX_FAILURES = 5  # workers that a task may lose without reaching a new checkpoint
 WINDOW = 1024  # chunks of a batch that are tasks at once; each that ends queues the one so far behind it
 _MOST_CLAIMS, _MOST_REFITS = 16, 5  # at once; refits may be slower, and someone is watching them
 _SMALL_BYTES = 1 << 16  # a larger payload is read after the claim, without the write lock
 
 _QUEUED, _RUNNING = tasks.c.state == State.QUEUED.value, tasks.c.state == State.RUNNING.value
 _HELD = (tasks.c.id == bindparam("task")) & (tasks.c.attempt == bindparam("held")) & _RUNNING
-_NEXT = (
-    select(tasks.c.id)
-    .where(_QUEUED)
-    .order_by(tasks.c.priority.desc(), tasks.c.is_chunk, tasks.c.id)
-    .limit(1)
-    .with_for_update(skip_locked=True)
-    .correlate(None)
+
+
+def _taking(*conditions: Any) -> Prepared:
+    turn = select(tasks.c.id).where(_QUEUED, *conditions).limit(1).with_for_update(skip_locked=True).correlate(None)
+    turn = turn.order_by(tasks.c.owner, tasks.c.priority.desc(), tasks.c.is_chunk, tasks.c.id)
+    return Prepared(
+        update(tasks)
+        .where(tasks.c.id == turn.scalar_subquery())
+        .values(state=State.RUNNING.value, attempt=tasks.c.attempt + 1, deadline=None)
+        .values(lease_end=NOW + bindparam("seconds"))
+        .returning(*tasks.c["id", "attempt", "job_seq", "part", "first_fit", "checkpoint_time", "lease_end"])
+    )
+
+
+_SERVED = bindparam("served", type_=Text)  # the owner whose task this worker took last
+_TAKE_OF_FIRST, _TAKE_OF_NEXT, _TAKE_OF_SAME = (
+    _taking(),
+    _taking(tasks.c.owner > _SERVED),
+    _taking(tasks.c.owner == _SERVED),
 )
-_TAKE = Prepared(
-    update(tasks)
-    .where(tasks.c.id == _NEXT.scalar_subquery())
-    .values(state=State.RUNNING.value, attempt=tasks.c.attempt + 1, deadline=None, lease_end=NOW + bindparam("seconds"))
-    .returning(*tasks.c["id", "attempt", "job_seq", "part", "first_fit", "checkpoint_time", "lease_end"])
-)
+_WAITING = select(tasks.c.owner, NOW - tasks.c.queue_time).where(_QUEUED).order_by(tasks.c.owner).limit(1)
+_OTHERS_WAITING = Prepared(_WAITING.where(tasks.c.owner > _SERVED)), Prepared(_WAITING.where(tasks.c.owner < _SERVED))
+_COUNT_RUNNING = Prepared(select(func.count()).where(_RUNNING, tasks.c.owner == _SERVED))
 _OF_JOB = payloads.c.job_seq == bindparam("job")
 _SMALL_SPEC = select(payloads.c.data).where(_OF_JOB, payloads.c.part == 0, func.length(payloads.c.data) < _SMALL_BYTES)
 _START = Prepared(
@@ -107,29 +115,49 @@ class Tasks:
         self._counters = Counters(database)
         self._worker = worker or os.urandom(8).hex()
         self._lease_seconds = lease_seconds
-        self._save = _replacing(database.upsert(checkpoints), "task_id", "data")
-        self._keep_latest = Prepared(_replacing(database.upsert(latest), "job_seq", "data"))
-        self._began = time.monotonic()
-        beat = database.upsert(workers).values(lease_end=NOW + lease_seconds)
-        self._beat = _replacing(beat, "id", "processes", "lease_end")
+        self._save = replacing(database.upsert(checkpoints), "task_id", "data")
+        self._keep_latest = Prepared(replacing(database.upsert(latest), "job_seq", "data"))
+        self._served = ""
 
     def claim(self) -> Claim | None:
-        """Take the task whose turn it is: by priority, then single fits before chunks, then the oldest.
+        """Take the task whose turn it is: the next owner's, in a round of all who have some.
 
+        Within an owner it goes by priority, then single fits before chunks, then the oldest.
         A claim that a power cut undoes only has the task fitted twice; it is still finished once.
         """
         with self._counters.write(durable=False) as (connection, tally):
             return self._claim(connection, tally)
 
-    def input(self, lease: Lease) -> tuple[bytes, bytes | None] | None:
+    def input(self, claim: Claim) -> tuple[bytes, bytes | None] | None:
         """A task's payload and checkpoint, unless the lease is lost."""
         with self._database.read() as connection:
-            return _INPUT.first(connection, **_held(lease))
+            if (row := _INPUT.first(connection, **_held(claim.lease))) is None:
+                return None
+        seq, (payload, checkpoint) = claim.job.seq, row
+        try:
+            payload = whole(self._database, seq, payload_name(claim.part), payload)
+            return payload, checkpoint and whole(self._database, seq, CHECKPOINT, checkpoint)
+        except JobNotFound:
+            return None
 
     def spec(self, job: Job) -> bytes | None:
         """What the chunks of a batch share, unless it was deleted."""
         with self._database.read() as connection:
-            return connection.scalar(select(payloads.c.data).where(_OF_JOB, payloads.c.part == 0), {"job": job.seq})
+            first = connection.scalar(select(payloads.c.data).where(_OF_JOB, payloads.c.part == 0), {"job": job.seq})
+        with suppress(JobNotFound):
+            return first and whole(self._database, job.seq, payload_name(0), first)
+        return None
+
+    def is_anothers_turn(self, owner: str, seconds: float) -> bool:
+        """Whether an owner who has fewer workers than this one has had a task waiting for so long."""
+        with self._database.read() as connection:
+            waiting = [row for query in _OTHERS_WAITING if (row := query.first(connection, served=owner))]
+            counts = [
+                _COUNT_RUNNING.first(connection, served=each)[0]
+                for each in (owner, *(other for other, waited in waiting if waited > seconds))
+                if waiting
+            ]
+        return any(count < counts[0] for count in counts[1:])
 
     def holds(self, lease: Lease) -> bool:
         with self._database.read() as connection:
@@ -137,12 +165,14 @@ class Tasks:
 
     def report(self, claim: Claim, progress: bytes, checkpoint: bytes | None = None) -> bool:
         """Record where a fit stands. False if the lease is lost."""
-        with self._counters.write() as (connection, tally):
+        with self._counters.write(seconds=seconds_for(len(checkpoint or b""))) as (connection, tally):
             renew = _RENEW if checkpoint is None else _RENEW_WITH_CHECKPOINT
             if not connection.execute(renew, _held(claim.lease) | {"seconds": self._lease_seconds}).rowcount:
                 return False
             if checkpoint is not None:
-                connection.execute(self._save, {"task_id": claim.lease.task_id, "data": checkpoint})
+                connection.execute(delete(pieces).where(pieces.c.task_id == (task_id := claim.lease.task_id)))
+                first = first_piece(connection, claim.job.seq, CHECKPOINT, checkpoint, task_id)
+                connection.execute(self._save, {"task_id": task_id, "data": first})
                 tally.add("fitd_checkpoints_total")
             connection.execute(SET_JOB, {"job": claim.job.seq, "progress": progress})
             return True
@@ -153,10 +183,9 @@ class Tasks:
         With `is_quick`, also claim the next task, and another after each that is quick. That spares their commits.
         """
         # A refit that a power cut undoes is simply due again.
-        with self._counters.write(durable=not all(isinstance(outcome, Refit) for _, outcome in ended)) as (
-            connection,
-            tally,
-        ):
+        durable = not all(isinstance(outcome, Refit) for _, outcome in ended)
+        size = sum(len(outcome.result) for _, outcome in ended if isinstance(outcome, Success))
+        with self._counters.write(durable=durable, seconds=seconds_for(size)) as (connection, tally):
             for claim, outcome in ended:
                 if not _REMOVE.first(connection, **_held(claim.lease)):
                     continue
@@ -176,7 +205,7 @@ class Tasks:
         """Queue a task again. A `cause` says how its worker was lost, which may happen only so often."""
         with self._counters.write() as (connection, tally):
             task = connection.execute(select(tasks).where(_HELD).with_for_update(), _held(lease)).first()
-            return _requeue(connection, tally, task, cause) if task else None
+            return requeue(connection, tally, task, cause) if task else None
 
     def fail(self, lease: Lease, failure: Failure) -> Job | None:
         """Fail a job on behalf of a worker that was killed for it."""
@@ -184,33 +213,8 @@ class Tasks:
             task = _REMOVE.first(connection, **_held(lease))
             return fail(connection, tally, task[0], failure) if task else None
 
-    def renew(self, leases: Collection[Lease], processes: int) -> list[Lease]:
-        """Extend leases, and say how many of this worker's processes are ready. Returns the leases that are lost."""
-        with self._database.write(durable=False) as connection:
-            connection.execute(self._beat, {"id": self._worker, "processes": processes})
-            term = {"seconds": self._lease_seconds}
-            return [lease for lease in sorted(leases) if not connection.execute(_RENEW, _held(lease) | term).rowcount]
-
-    def sweep(self) -> list[Job]:
-        """Take back tasks whose lease ran out, and fail jobs that are late or abandoned. Returns their jobs."""
-        some = select(tasks).limit(500).with_for_update(skip_locked=True)
-        with self._counters.write() as (connection, tally):
-            silent = connection.execute(some.where(_RUNNING, tasks.c.lease_end < NOW)).all() if self._settled() else []
-            changed = [_requeue(connection, tally, task, "its worker stopped answering") for task in silent]
-            late = connection.execute(some.where(tasks.c.deadline < NOW)).all()
-            for seq, is_chunk in sorted({(task.job_seq, task.is_chunk) for task in late}):
-                changed.append(fail(connection, tally, seq, LATE_BATCH if is_chunk else MISSED_DEADLINE))
-            changed += self._end_forgotten(connection, tally)
-            connection.execute(delete(workers).where(workers.c.lease_end < NOW))
-        return [job for job in changed if job]
-
-    def takes_writes(self) -> bool:
-        """Whether the database takes a small write, and has refused none just now. A full disk still answers reads."""
-        self.renew((), processes=0)
-        return self._settled()
-
-    def count_queued(self, most: int) -> int:
-        some = select(tasks.c.id).where(_QUEUED).limit(most).subquery()
+    def count_queued(self, most: int, owner: str | None = None) -> int:
+        some = select(tasks.c.id).where(_QUEUED, *[tasks.c.owner == owner] * (owner is not None)).limit(most).subquery()
         with self._database.read() as connection:
             return connection.scalar(select(func.count()).select_from(some)) or 0
 
@@ -227,34 +231,34 @@ class Tasks:
             running = connection.scalar(select(func.count()).where(_RUNNING))
             return Backlog(connection.scalar(alive) or 0, queued, running or 0, max(age or 0.0, 0.0))
 
-    def _settled(self) -> bool:
-        return self._database.seconds_since_outage > _SETTLE_SECONDS
-
     def _claim_several(self, connection: Connection, tally: Tally, is_quick: Callable[[Claim], bool]) -> list[Claim]:
-        claims: list[Claim] = []
-        while len(claims) < _MOST_CLAIMS and (claim := self._claim(connection, tally)):
+        """Of one owner, whose results then wait for no other's."""
+        claims, claim = [], self._claim(connection, tally)
+        while claim:
             claims.append(claim)
-            if not is_quick(claim) or (claim.is_refit and len(claims) >= _MOST_REFITS):
+            if not is_quick(claim) or len(claims) >= (_MOST_REFITS if claim.is_refit else _MOST_CLAIMS):
                 break
+            claim = self._take(connection, tally, _TAKE_OF_SAME)
         return claims
 
     def _claim(self, connection: Connection, tally: Tally) -> Claim | None:
-        while task := _TAKE.first(connection, worker=self._worker, seconds=self._lease_seconds):
+        return self._take(connection, tally, _TAKE_OF_NEXT) or self._take(connection, tally, _TAKE_OF_FIRST)
+
+    def _take(self, connection: Connection, tally: Tally, take: Prepared) -> Claim | None:
+        while task := take.first(connection, worker=self._worker, seconds=self._lease_seconds, served=self._served):
             id, attempt, seq, part, first_fit, checkpoint_time, lease_end = task
             lease, resumed = Lease(id, attempt), int(checkpoint_time is not None)
             if row := _START.first(connection, job=seq, attempt=attempt, resumed=resumed):
                 tally.add("fitd_resumes_total", resumed)
                 job, now = Job.of(row[1:]), lease_end - self._lease_seconds
-                seconds_left = math.inf if job.deadline is None else job.deadline - now
+                seconds_left, self._served = math.inf if job.deadline is None else job.deadline - now, job.owner
                 return Claim(lease, job, seconds_left, part, first_fit, row[0])
             _REMOVE.first(connection, **_held(lease))
         return None
 
     def _succeed(self, connection: Connection, tally: Tally, claim: Claim, success: Success) -> None:
-        job, counts = (
-            claim.job,
-            {"fits": success.fits, "converged": int(success.converged), "ok": success.ok, "size": len(success.result)},
-        )
+        job, counts = claim.job, {"fits": success.fits, "converged": int(success.converged), "ok": success.ok}
+        counts["size"] = len(success.result)
         if claim.is_chunk:
             if not (counted := _COUNT_CHUNK.first(connection, job=job.seq, **counts)):
                 return
@@ -264,7 +268,8 @@ class Tasks:
                 succeed(connection, tally, job)
         elif not succeed(connection, tally, job, **counts):
             return
-        _ADD_RESULT.run(connection, job_seq=job.seq, first_fit=claim.first_fit, fits=success.fits, data=success.result)
+        first = first_piece(connection, job.seq, RESULT, success.result)  # a chunk's is never that large
+        _ADD_RESULT.run(connection, job_seq=job.seq, first_fit=claim.first_fit, fits=success.fits, data=first)
         tally.include(success.tally)
 
     def _queue_following(self, connection: Connection, claim: Claim, carried: bytes | None) -> None:
@@ -290,41 +295,6 @@ class Tasks:
         if points > job.points and idle_end is not None:
             queue_fit(connection, job, REFIT)
 
-    def _end_forgotten(self, connection: Connection, tally: Tally) -> list[Job | None]:
-        """Nobody can append while the service is down, so only its time up counts. What was sent is fitted first."""
-        up = min(time.monotonic() - self._began, self._database.seconds_since_outage)
-        is_idle = (jobs.c.idle_end < NOW) & (jobs.c.idle_seconds < up) & ~exists().where(tasks.c.job_seq == jobs.c.seq)
-        is_late = jobs.c.deadline < NOW
-        due = select(jobs.c.seq, jobs.c.idle_seconds, is_late).where(jobs.c.idle_end > 0, is_idle | is_late)
-        return [
-            fail(connection, tally, seq, LATE_FEED if late else _abandoned(seconds))
-            for seq, seconds, late in connection.execute(due.limit(500).with_for_update(skip_locked=True)).all()
-        ]
-
-
-def _abandoned(seconds: float) -> Failure:
-    return Failure("ABANDONED", f"the job was left open, and got no data for idle_seconds = {seconds:g}")
-
 
 def _held(lease: Lease) -> dict[str, Any]:
     return {"task": lease.task_id, "held": lease.attempt}
-
-
-def _replacing(upsert: Any, key: str, *columns: str) -> Any:
-    return upsert.on_conflict_do_update(index_elements=[key], set_={name: upsert.excluded[name] for name in columns})
-
-
-def _requeue(connection: Connection, tally: Tally, task: Any, cause: str) -> Job | None:
-    failures = task.failures + bool(cause)
-    tally.add("fitd_lost_attempts_total", bool(cause))
-    if failures >= MAX_FAILURES:
-        what = f"rows {task.first_fit} to {task.first_fit + task.fits - 1} lost their" if task.is_chunk else ""
-        message = (
-            f"{what or 'the fit lost its'} worker {failures} times without making progress; the last time, {cause}"
-        )
-        return fail(connection, tally, task.job_seq, Failure("WORKER_DIED", message))
-    waiting = {"state": State.QUEUED.value, "queue_time": NOW, "worker": None, "lease_end": None, "failures": failures}
-    connection.execute(update(tasks).where(tasks.c.id == task.id).values(waiting))
-    state = State.RUNNING if task.part else State.QUEUED
-    row = connection.execute(SET_JOB.returning(jobs), {"job": task.job_seq, "state": state.value}).first()
-    return Job.of(row) if row else None

@@ -9,19 +9,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, insert, select, tuple_, update
 
-from fitd.jobs.database import NOW, Database
+from fitd.jobs.database import NOW, Database, seconds_for
+from fitd.jobs.pieces import add_payload
 from fitd.jobs.prepared import Prepared
-from fitd.jobs.schema import hidden, jobs, labels, payloads, results
+from fitd.jobs.schema import hidden, jobs, labels, payloads, pieces, results
 from fitd.jobs.states import HIDDEN, Chunk, Job, State, Submission, new_id
 from fitd.jobs.tasks import WINDOW
 from fitd.jobs.transitions import queue_chunks
 from fitd.wire.errors import ServiceUnavailable
 
 UPLOAD_LEASE_SECONDS = 30.0
+_FLUSH_SECONDS = 10.0  # for chunks that are not on disk yet
 _ROWS_AT_ONCE = 8  # chunks, of up to a few megabytes each
-_ADD_PAYLOAD = Prepared(insert(payloads))
 # The count shows whether a database that crashed has lost chunks, which are not flushed one by one.
 _INTACT = (jobs.c.seq == bindparam("job")) & (jobs.c.fits_total == bindparam("stored"))
 _GROW = Prepared(update(jobs).where(_INTACT))
@@ -48,10 +49,10 @@ class Uploads:
     def begin(self, submission: Submission) -> Iterator[Upload]:
         """Unless the upload is accepted within the block, it is given up."""
         row = submission.row(new_id()) | {"kind": "batch", "state": HIDDEN, "request_id": None, "fits_total": 0}
-        with self._database.write() as connection:
+        with self._database.write(seconds=seconds_for(len(submission.spec))) as connection:
             seq = connection.execute(insert(jobs).values(create_time=NOW).returning(jobs.c.seq), row).scalar_one()
             connection.execute(insert(hidden).values(job_seq=seq, lease_end=NOW + self._lease_seconds))
-            _ADD_PAYLOAD.run(connection, job_seq=seq, part=0, first_fit=0, fits=0, data=submission.spec)
+            add_payload(connection, seq, 0, 0, 0, submission.spec)
         self._open.add(seq)
         try:
             yield Upload(seq, submission)
@@ -64,14 +65,14 @@ class Uploads:
         seq, fits = upload.seq, upload.fits + chunk.fits
         with self._database.write(durable=False) as connection:
             self._hold(connection, upload, fits)
-            _ADD_PAYLOAD.run(connection, job_seq=seq, part=upload.parts + 1, first_fit=upload.fits, **chunk._asdict())
+            add_payload(connection, seq, upload.parts + 1, upload.fits, *chunk)
         upload.parts, upload.fits = upload.parts + 1, fits
 
     def accept(self, upload: Upload, digest: bytes, chain: bool) -> Job | None:
         """Flush the upload to disk, and make it a job. None if another job has taken its request id."""
         given = upload.submission
         shown = {"state": State.QUEUED.value, "request_id": given.request_id, "digest": digest, "create_time": NOW}
-        with self._database.unless_duplicate(), self._database.write() as connection:
+        with self._database.unless_duplicate(), self._database.write(seconds=_FLUSH_SECONDS) as connection:
             self._hold(connection, upload, upload.fits)
             connection.execute(delete(hidden).where(hidden.c.job_seq == upload.seq))
             show = update(jobs).where(jobs.c.seq == upload.seq).values(shown).returning(jobs)
@@ -100,9 +101,10 @@ class Uploads:
                 update(hidden).where(hidden.c.job_seq == seq, lapsed).values(lease_end=0)
             ).rowcount:
                 return True
-            for table, key in (payloads, payloads.c.part), (results, results.c.first_fit):
-                some = select(key).where(table.c.job_seq == seq).order_by(key).limit(_ROWS_AT_ONCE).correlate(None)
-                if connection.execute(delete(table).where(table.c.job_seq == seq, key.in_(some))).rowcount:
+            for table in pieces, payloads, results:
+                key = [*table.primary_key][1:]
+                some = select(*key).where(table.c.job_seq == seq).order_by(*key).limit(_ROWS_AT_ONCE).correlate(None)
+                if connection.execute(delete(table).where(table.c.job_seq == seq, tuple_(*key).in_(some))).rowcount:
                     return True
             connection.execute(delete(jobs).where(jobs.c.seq == seq))
         return True

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from sqlalchemy import bindparam, select, update
 
 from fitd.jobs.database import Database
@@ -10,6 +12,7 @@ from fitd.jobs.states import HIDDEN, Job
 from fitd.jobs.store import Store
 from fitd.v1 import batch_pb2, result_pb2
 from fitd.wire.batch import get_results
+from fitd.wire.errors import JobNotFound
 from fitd.wire.result import get_result
 
 _DUE = select(jobs).where(jobs.c.fits_ok.is_(None), jobs.c.finish_time.is_not(None), jobs.c.state != HIDDEN)
@@ -38,8 +41,11 @@ class Verdicts:
         return bool(due)
 
     def _of_fit(self, job: Job) -> int:
-        data = self._store.results_at(job, 0)
-        return int(data is not None and get_result(result_pb2.FitResult.FromString(data)).ok)
+        with suppress(JobNotFound):
+            message = result_pb2.FitResult.FromString(b"".join(self._store.result(job)))
+            message.ClearField("curves")
+            return int(get_result(message).ok)
+        return 0
 
     def _of_batch(self, job: Job) -> int | None:
         first, ok = self._reached[1:] if self._reached[0] == job.seq else (0, 0)

@@ -43,9 +43,9 @@ def _is_ordered(x: np.ndarray) -> bool:
     )
 
 
+@np.errstate(all="ignore")
 def _is_wrapped(first: np.ndarray, last_but_one: np.ndarray, last: np.ndarray) -> bool:
     """From a row's end, the next row's start is as near as a neighbour is, and nearer than the row's own start."""
-    onward, beside, back = (
-        np.nanmean(abs(each[:-1] - last[:-2])) for each in (first[1:], last_but_one[:-1], first[:-1])
-    )
+    steps = abs(np.array([first[1:], last_but_one[:-1], first[:-1]]) - last[:-1])
+    onward, beside, back = steps[:, np.isfinite(steps).all(axis=0)].sum(axis=1)
     return bool(onward < 1.5 * beside and max(onward, beside) < 0.75 * back)

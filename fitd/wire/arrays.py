@@ -29,8 +29,12 @@ def put_counts(message: Any, field: str, values: np.ndarray) -> None:
 
 
 def _put_packed(message: Any, field: str, data: bytes) -> None:
-    tag = message.DESCRIPTOR.fields_by_name[field].number << 3 | 2
-    message.MergeFromString(_varint(tag) + _varint(len(data)) + data)
+    message.MergeFromString(delimited(message.DESCRIPTOR.fields_by_name[field].number, data))
+
+
+def delimited(number: int, data: bytes) -> bytes:
+    """A field on the wire."""
+    return _varint(number << 3 | 2) + _varint(len(data)) + data
 
 
 def get_doubles(values: Any) -> np.ndarray:

@@ -10,6 +10,9 @@ from fitd.errors import FitdError, InvalidRequest, LimitExceeded, UnknownModel
 from fitd.wire import status
 
 DOMAIN = "fitd"
+WAITING_KEY = "fitd-job-id"  # a header of the answer to a `Fit` that is stored, and has to wait
+SIZE_KEY = "fitd-message-bytes"  # a header of a request: the size of its largest message
+LARGE_BYTES = 2 << 20  # a server bounds the sum of larger messages
 _MAX_TEXT_BYTES = 1000  # a status travels in headers, which clients cap at 8 KiB
 _DETAILS_KEY = "grpc-status-details-bin"
 
@@ -33,7 +36,7 @@ class ServiceUnavailable(ServiceError):
 
 
 class ServiceBusy(ServiceError):
-    """The queue is full, or too many watches or transfers are open."""
+    """The queue is full, or too many watches, transfers or large requests are open."""
 
     default_reason = "QUEUE_FULL"
 
@@ -78,6 +81,7 @@ REASONS: dict[str, tuple[type[InvalidRequest] | type[ServiceError], grpc.StatusC
     "QUEUE_FULL": (ServiceBusy, _Code.RESOURCE_EXHAUSTED),
     "TOO_MANY_WATCHES": (ServiceBusy, _Code.RESOURCE_EXHAUSTED),
     "TOO_MANY_TRANSFERS": (ServiceBusy, _Code.RESOURCE_EXHAUSTED),
+    "TOO_MANY_BYTES": (ServiceBusy, _Code.RESOURCE_EXHAUSTED),
     "UNAVAILABLE": (ServiceUnavailable, _Code.UNAVAILABLE),
     "JOB_CANCELLED": (JobCancelled, _Code.ABORTED),
     "MODEL_ERROR": (JobFailed, _Code.ABORTED),

@@ -31,7 +31,8 @@ class Assembly(NamedTuple):
 
 
 def assemble(settings: Settings) -> Assembly:
-    database, queue = Database(settings.database), Queue(settings.broker)
+    database = Database(settings.database, settings.database_seconds, settings.database_connections)
+    queue = Queue(settings.broker)
     store, tasks, catalogue = Store(database), Tasks(database), Catalogue(database, settings)
     feeds, plans = Feeds(database, store.commits), BatchPlans(store, catalogue, settings.limits)
     backpressure, watchers = Backpressure(tasks, settings.max_queued), Watchers(settings.poll_seconds)

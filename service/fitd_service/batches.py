@@ -59,7 +59,7 @@ class Batches:
         first = next(parts)
         plan = make_batch_plan(get_batch_spec(header.spec), first, self.catalogue.latest, self.limits)
         most = chunk_size(plan, first)
-        self.backpressure.take_place()
+        self.backpressure.take_place(owner)
 
         def checked() -> Iterator[BatchRows]:
             for rows in itertools.chain([first], parts):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import re
+import time
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -21,7 +23,7 @@ from fitd.jobs.tasks import Tasks
 from fitd.v1 import pipeline_pb2 as piped
 from fitd.v1 import service_pb2 as pb
 from fitd.v1.service_pb2_grpc import FitServiceServicer
-from fitd.wire.errors import ServiceError, ServiceUnavailable
+from fitd.wire.errors import WAITING_KEY, ServiceError, ServiceUnavailable
 from fitd.wire.job import STATE_NAMES, error_of
 from fitd.wire.model import model_message
 from fitd_service.access import owner
@@ -29,6 +31,7 @@ from fitd_service.admission import Admission, check_names, check_text
 from fitd_service.batch_results import BatchResults
 from fitd_service.batches import Batches
 from fitd_service.ended import ended_jobs
+from fitd_service.intake import Unparsed
 from fitd_service.live import Live
 from fitd_service.messages import (
     MAX_BODY_BYTES,
@@ -42,8 +45,8 @@ from fitd_service.messages import (
 from fitd_service.streams import Streams
 from fitd_service.watching import ANY_JOB, Watchers
 
-_ANY_SIZE = 2**31 - 1
 _NO_RESULT = -1
+_TELL_SECONDS = 0.4  # a quicker fit is spared the message
 
 
 @dataclass
@@ -61,11 +64,12 @@ class FitService(FitServiceServicer):
     queue: Queue
     watchers: Watchers
 
-    def Fit(self, request: pb.FitRequest, context: ServicerContext) -> pb.FitResponse:
+    def Fit(self, request: pb.FitRequest | Unparsed, context: ServicerContext) -> pb.FitResponse:
         id = new_id()
         with closing(self.watchers.changes(id, context)) as changes:
             next(changes, None)  # watching from before the job exists spares reading it before it has changed
-            job = self.admission.submit(owner.get(), request.spec, request.job_options, id)
+            job = self.admission.submit(owner.get(), request, id)
+            tell_at = time.monotonic() + _TELL_SECONDS
             for _ in changes if job.id == id else self.watchers.changes(job.id, context):
                 job, result = self.store.get_with_result(owner.get(), job.id, MAX_BODY_BYTES)
                 if job.done:
@@ -73,12 +77,13 @@ class FitService(FitServiceServicer):
                     if error := error_of(response.job):
                         raise error
                     return response
+                if time.monotonic() > tell_at:
+                    context.send_initial_metadata(((WAITING_KEY, job.id),))
+                    tell_at = math.inf
         raise ServiceUnavailable("the call was cut off; the job goes on", job_id=job.id)
 
-    def SubmitFit(self, request: pb.SubmitFitRequest, context: ServicerContext) -> pb.SubmitFitResponse:
-        return pb.SubmitFitResponse(
-            job=job_message(self.admission.submit(owner.get(), request.spec, request.job_options))
-        )
+    def SubmitFit(self, request: pb.SubmitFitRequest | Unparsed, context: ServicerContext) -> pb.SubmitFitResponse:
+        return pb.SubmitFitResponse(job=job_message(self.admission.submit(owner.get(), request)))
 
     def SubmitBatch(
         self, requests: Iterator[pb.SubmitBatchRequest], context: ServicerContext
@@ -148,14 +153,12 @@ class FitService(FitServiceServicer):
         return pb.DeleteJobResponse()
 
     def ReadResult(self, request: pb.ReadResultRequest, context: ServicerContext) -> Iterator[pb.ReadResultResponse]:
-        job, result = self.store.get_with_result(owner.get(), request.id, _ANY_SIZE)
-        if request.latest and result is None:
-            job, result = self.store.get_with_latest(owner.get(), request.id)
+        job, latest = self.store.get_with_latest(owner.get(), request.id)
         if job.kind == "batch":
             raise ServiceError(f"job {job.id} is a batch; call ReadBatchResults", "NO_RESULT")
-        if result is None:
+        if job.state != State.SUCCEEDED and not (request.latest and latest):
             raise ServiceError(f"job {job.id} has no result; its state is {job.state}", "NO_RESULT")
-        for piece in pieces(result):
+        for piece in pieces(self.store.result(job) if job.state == State.SUCCEEDED else [latest or b""]):
             yield pb.ReadResultResponse(data=piece)
 
     def ReadBatchResults(
@@ -167,7 +170,7 @@ class FitService(FitServiceServicer):
 
     def ReadSpec(self, request: pb.ReadSpecRequest, context: ServicerContext) -> Iterator[pb.ReadSpecResponse]:
         job = self.store.get(owner.get(), request.id)
-        for part, data in enumerate([self.live.spec(job)] if job.feed == LIVE else self.store.payloads(job)):
+        for part, data in enumerate([[self.live.spec(job)]] if job.feed == LIVE else self.store.payloads(job)):
             for piece in pieces(data):
                 yield pb.ReadSpecResponse(data=piece, part=part)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from typing import Any
 
 import grpc
@@ -14,7 +14,8 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from fitd.errors import InvalidRequest
 from fitd.jobs.counters import BUCKETS
-from fitd.wire.errors import ServiceError, ServiceUnavailable, abort
+from fitd.wire.errors import ServiceBusy, ServiceError, ServiceUnavailable, abort
+from fitd_service.intake import Intake, Room, Unparsed
 
 _PREFIX = "/fitd.v1.FitService/"
 _log = logging.getLogger(__name__)
@@ -38,31 +39,58 @@ class Interceptor(grpc.ServerInterceptor):
         return self._handlers[details.method]
 
     def _wrapped(self, method: str, handler: Any) -> Any:
-        """Takes every request as a stream, which is the same on the wire, so that a refused call is never read."""
+        """`handler` is one that `Reading` made."""
+
+        def unary(requests: Any, context: Any) -> Any:
+            with self.around(method, context):
+                return handler.stream_unary(requests, context)
+
+        def stream(requests: Any, context: Any) -> Iterator[Any]:
+            with self.around(method, context):
+                yield from handler.stream_stream(requests, context)
+
+        return _taking_a_stream(handler, unary, stream)
+
+
+def _taking_a_stream(handler: Any, unary: Callable, stream: Callable) -> Any:
+    if handler.response_streaming:
+        return grpc.stream_stream_rpc_method_handler(stream, None, handler.response_serializer)
+    return grpc.stream_unary_rpc_method_handler(unary, None, handler.response_serializer)
+
+
+class Reading(Interceptor):
+    """The innermost. It takes every request as a stream, the same on the wire, so that a refused call is never read.
+
+    It parses here: gRPC would do it on its one polling thread, and answer damage with INTERNAL.
+    """
+
+    def __init__(self, intake: Intake) -> None:
+        super().__init__()
+        self._intake = intake
+
+    def _wrapped(self, method: str, handler: Any) -> Any:
         kind = "_".join(
             "stream" if many else "unary" for many in (handler.request_streaming, handler.response_streaming)
         )
         behaviour, parse = getattr(handler, kind), handler.request_deserializer
 
-        def call(request: Any, context: Any) -> Any:
-            # Parsed here: gRPC would do it on its one polling thread, and answer damage with INTERNAL.
-            if parse is not None:
-                request = map(parse, request)
-            if not handler.request_streaming and (request := next(request, None)) is None:
+        def read(raw: Any, context: Any, room: Room) -> Any:
+            messages = self._intake.messages(raw, context, room)
+            if handler.request_streaming:
+                return map(parse, messages)
+            if (data := next(messages, None)) is None:
                 raise InvalidRequest(f"the call ended without its {method}Request message")
-            return behaviour(request, context)
+            return Unparsed(data, room) if room.size and method in ("Fit", "SubmitFit") else parse(data)
 
-        def unary(request: Any, context: Any) -> Any:
-            with self.around(method, context):
-                return call(request, context)
+        def unary(raw: Any, context: Any) -> Any:
+            with closing(Room(self._intake)) as room:
+                return behaviour(read(raw, context, room), context)
 
-        def stream(request: Any, context: Any) -> Iterator[Any]:
-            with self.around(method, context):
-                yield from call(request, context)
+        def stream(raw: Any, context: Any) -> Iterator[Any]:
+            with closing(Room(self._intake)) as room:
+                yield from behaviour(read(raw, context, room), context)
 
-        if handler.response_streaming:
-            return grpc.stream_stream_rpc_method_handler(stream, None, handler.response_serializer)
-        return grpc.stream_unary_rpc_method_handler(unary, None, handler.response_serializer)
+        return _taking_a_stream(handler, unary, stream)
 
 
 class Errors(Interceptor):
@@ -76,6 +104,8 @@ class Errors(Interceptor):
             abort(context, error)
         except DecodeError:
             abort(context, InvalidRequest(f"the request is not a valid {method}Request message"))
+        except MemoryError:
+            abort(context, ServiceBusy("the server is out of memory; try again", "TOO_MANY_BYTES", retry_delay=2.0))
         except grpc.RpcError:
             abort(context, ServiceUnavailable("the request broke off"))
         except Exception:

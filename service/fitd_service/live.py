@@ -25,6 +25,7 @@ from fitd_service.backpressure import Backpressure
 from fitd_service.messages import job_message
 
 _MOST_IDLE_SECONDS = 366 * 86400.0
+_MOST_APPEND_BYTES = 64 << 20  # it is stored as one value
 _SPECS_KEPT = 256
 
 
@@ -67,7 +68,7 @@ class Live:
         digest, idle = hashlib.sha256(LIVE.encode() + data).digest(), idle_seconds(message.idle_seconds, self.settings)
         try:
             binding = bind_without_points(get_spec(message.spec), self.catalogue.latest, self.settings.limits)
-            self.backpressure.take_place()
+            self.backpressure.take_place(owner)
         except (InvalidRequest, ServiceBusy):
             if options.request_id and (earlier := self.store.repeated(owner, options.request_id, digest)):
                 return earlier
@@ -86,7 +87,10 @@ class Live:
             opened.job = self.store.get(owner, message.id)
         job, request = opened.job, opened.request
         layout, limits = job.layout or layout_of(points), self.settings.limits
-        data = packed(points, layout)
+        if len(data := packed(points, layout)) > _MOST_APPEND_BYTES:
+            raise LimitExceeded(
+                f"points: one append holds up to {_MOST_APPEND_BYTES >> 20} MiB; send fewer at a time", "points"
+            )
         if not (job.point_layout and are_plainly_usable(layout, data, request)):
             registry = self.catalogue.pinned(job.model_versions)
             check_points(request, layout, data, registry, limits, are_first=not job.point_layout)

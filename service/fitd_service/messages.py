@@ -50,8 +50,8 @@ def job_response(kind: Any, job: Job, result: bytes | None, latest: bytes | None
     return response
 
 
-def pieces(data: bytes) -> Iterator[bytes]:
-    return (data[start : start + _PIECE_BYTES] for start in range(0, len(data), _PIECE_BYTES))
+def pieces(stored: Iterable[bytes]) -> Iterator[bytes]:
+    return (data[start : start + _PIECE_BYTES] for data in stored for start in range(0, len(data), _PIECE_BYTES))
 
 
 def page_size(asked: int, default: int) -> int:

@@ -14,6 +14,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from fitd.errors import FitdError
+from fitd.jobs.leases import Leases
 from fitd.jobs.settings import Settings
 from fitd.jobs.tokens import Tokens
 from fitd.jobs.verdicts import Verdicts
@@ -21,6 +22,7 @@ from fitd.v1 import service_pb2, service_pb2_grpc
 from fitd_service import interceptors
 from fitd_service.access import Access, credentials
 from fitd_service.assembly import assemble
+from fitd_service.intake import Intake
 from fitd_service.metrics import ServiceCollector
 from fitd_service.places import LongCalls
 from fitd_service.sweeper import SWEEP_SECONDS, Sweeper
@@ -35,6 +37,7 @@ def run(settings: Settings) -> None:
     sweeper = Sweeper(
         service.store,
         service.tasks,
+        Leases(database),
         service.batches.uploads,
         Verdicts(database, service.store),
         service.queue,
@@ -47,8 +50,11 @@ def run(settings: Settings) -> None:
     registry.register(ServiceCollector(service.tasks, service.counters, service.queue, long_calls.watches, sweeper))
     prometheus_client.ProcessCollector(registry=registry)
 
+    intake = Intake(settings.max_inflight_bytes, settings.max_message_bytes, long_calls.threads)
     metrics, checks = interceptors.Metrics(registry), health.HealthServicer()
-    server = _grpc_server(settings, long_calls.threads, metrics, interceptors.Errors(), access, long_calls)
+    server = _grpc_server(
+        settings, long_calls.threads, metrics, interceptors.Errors(), access, long_calls, interceptors.Reading(intake)
+    )
     service_pb2_grpc.add_FitServiceServicer_to_server(service, server)
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     reflection.enable_server_reflection((_SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME), server)
@@ -65,7 +71,9 @@ def run(settings: Settings) -> None:
         if settings.web_port is not None:
             from fitd_service.web import door, listener
 
-            web.enter_context(listener.listening(door.Door(settings, service, metrics, access, long_calls), settings))
+            web.enter_context(
+                listener.listening(door.Door(settings, service, metrics, access, long_calls, intake), settings)
+            )
         # Opened last: the supervisor takes this port as the sign that the server is ready.
         prometheus_client.start_http_server(settings.metrics_port, settings.host, registry)
         while not stopping.is_set():

@@ -51,7 +51,7 @@ class Streams:
             registry = self.catalogue.pinned(job.model_versions) if job else self.catalogue.latest
             plan = make_batch_plan(get_batch_spec(message.spec), rows, registry, self.settings.limits)
             most = chunk_size(plan, rows)
-            self.backpressure.take_place()
+            self.backpressure.take_place(owner)
             submission = submission_of(owner, message.spec.fit, options, data, digest, plan.label, plan.versions)
             job = job or self.store.submit(submission._replace(feed=STREAM, idle_seconds=idle))
         while not self._took(job, plan, most, 0, rows):
@@ -81,7 +81,7 @@ class Streams:
             return True
         if not job.is_open:
             raise closed(job)
-        self.backpressure.take_place()
+        self.backpressure.take_place(job.owner)
         chunks = list(cut([rows], most, job.fits_total))
         if took := self.feeds.append_rows(job, chunks, plan.request.chain):
             self.queue.wake(1 if plan.request.chain else len(chunks))

@@ -6,6 +6,7 @@ import logging
 import time
 from dataclasses import dataclass
 
+from fitd.jobs.leases import Leases
 from fitd.jobs.queue import Queue
 from fitd.jobs.store import Store
 from fitd.jobs.tasks import Tasks
@@ -21,6 +22,7 @@ _log = logging.getLogger(__name__)
 class Sweeper:
     store: Store
     tasks: Tasks
+    leases: Leases
     uploads: Uploads
     verdicts: Verdicts
     queue: Queue
@@ -32,13 +34,13 @@ class Sweeper:
             self._take_back_lost_work()
             self.uploads.renew()
             self._clear_up()
-            self.can_store = self.tasks.takes_writes()
+            self.can_store = self.leases.takes_writes()
         except ServiceUnavailable as error:
             _log.error("%s", error)
             self.can_store = False
 
     def _take_back_lost_work(self) -> None:
-        for job in self.tasks.sweep():
+        for job in self.leases.sweep():
             _log.warning(job.error_message or "the lease ran out; queued again", extra={"job_id": job.id})
             self.queue.announce(job.id)
             if not job.done:

@@ -7,7 +7,7 @@ import pytest
 
 import fitd
 from fitd.client import ServiceUnavailable
-from fitd.jobs.tasks import LEASE_SECONDS
+from fitd.jobs.leases import LEASE_SECONDS
 from tests.harness.fits import bits, decay, traced
 from tests.harness.service import RECOVERY_SECONDS, wait_for
 from tests.harness.sites import many_hosts

@@ -5,7 +5,8 @@ import signal
 import pytest
 
 from fitd.client import JobFailed
-from fitd.jobs.tasks import LEASE_SECONDS, MAX_FAILURES
+from fitd.jobs.leases import LEASE_SECONDS
+from fitd.jobs.transitions import MAX_FAILURES
 from tests.harness.fits import bits, decay, traced
 from tests.harness.service import serve, wait_for
 

@@ -8,9 +8,11 @@ from sqlalchemy import func, select
 from fitd.jobs import schema
 from fitd.jobs.counters import Counters, Tally
 from fitd.jobs.database import Database
+from fitd.jobs.leases import Leases
 from fitd.jobs.states import Chunk, State, Submission
 from fitd.jobs.store import Store
-from fitd.jobs.tasks import MAX_FAILURES, WINDOW, Success, Tasks
+from fitd.jobs.tasks import WINDOW, Success, Tasks
+from fitd.jobs.transitions import MAX_FAILURES
 from fitd.jobs.uploads import Uploads
 from fitd.wire.errors import JobNotFound, ServiceUnavailable
 
@@ -31,6 +33,11 @@ def store(database):
 @pytest.fixture
 def tasks(database):
     return Tasks(database)
+
+
+@pytest.fixture
+def leases(database):
+    return Leases(database, settle_seconds=0)
 
 
 @pytest.fixture
@@ -63,12 +70,12 @@ def test_tasks_are_claimed_by_priority_and_then_by_age(store, tasks):
     assert tasks.claim() is None
 
 
-def test_a_stale_worker_cannot_overwrite_or_duplicate_a_result(database, store, tasks, silent):
+def test_a_stale_worker_cannot_overwrite_or_duplicate_a_result(database, store, tasks, silent, leases):
     job, stale = store.submit(PLAIN), silent.claim()
-    assert [swept.state for swept in tasks.sweep()] == [State.QUEUED]
+    assert [swept.state for swept in leases.sweep()] == [State.QUEUED]
     fresh = tasks.claim()
     assert not tasks.report(stale, b"progress", b"checkpoint")
-    assert tasks.renew([stale.lease, fresh.lease], 1) == [stale.lease]
+    assert leases.renew([stale.lease, fresh.lease], 1) == [stale.lease]
     for claim, result in (stale, b"early"), (fresh, b"right"), (stale, b"late"), (fresh, b"again"):
         finish(tasks, claim, success(result))
     assert store.get_with_result("", job.id, 100)[1] == b"right"
@@ -87,7 +94,7 @@ def test_lost_workers_are_bounded_unless_the_fit_makes_progress(store, tasks):
     job = store.submit(PLAIN)
     for step in range(2 * MAX_FAILURES):
         claim = tasks.claim()
-        assert tasks.input(claim.lease) == (b"spec", bytes([step - 1]) if step else None)
+        assert tasks.input(claim) == (b"spec", bytes([step - 1]) if step else None)
         tasks.report(claim, b"", bytes([step]))
         tasks.release(claim.lease, "it died")
     for _ in range(MAX_FAILURES - 1):
@@ -96,11 +103,11 @@ def test_lost_workers_are_bounded_unless_the_fit_makes_progress(store, tasks):
     assert tasks.claim() is None
 
 
-def test_a_deadline_fails_only_a_job_that_has_not_started(store, tasks):
+def test_a_deadline_fails_only_a_job_that_has_not_started(store, tasks, leases):
     store.submit(PLAIN._replace(deadline=1.0))
     tasks.release(tasks.claim().lease)
     waiting = store.submit(PLAIN._replace(deadline=1.0))
-    assert [(job.id, job.error_reason) for job in tasks.sweep()] == [(waiting.id, "DEADLINE_EXCEEDED")]
+    assert [(job.id, job.error_reason) for job in leases.sweep()] == [(waiting.id, "DEADLINE_EXCEEDED")]
 
 
 def test_racing_callers_make_each_job_once_and_claim_it_once(store, tasks):
@@ -175,7 +182,7 @@ def test_racing_workers_finish_each_chunk_of_a_long_batch_once(database, store, 
         return done
 
     def tasks_input(claim):
-        return (tasks.input(claim.lease) or [b"too late"])[0]
+        return (tasks.input(claim) or [b"too late"])[0]
 
     with ThreadPoolExecutor(3) as pool:
         assert sorted(first for done in pool.map(drain, range(3)) for first in done) == list(
@@ -200,7 +207,7 @@ def test_a_chain_has_one_task_at_a_time_which_keeps_what_it_was_handed(database,
     first = tasks.claim()
     assert tasks.claim() is None
     tasks.release(finish(tasks, first, Success(b"", 2, Tally(), 2, b"values"), claim_next=True).lease, "it died")
-    assert tasks.input(tasks.claim().lease) == (b"1", b"values")
+    assert tasks.input(tasks.claim()) == (b"1", b"values")
 
 
 def test_of_two_uploads_with_one_request_id_one_becomes_a_job(database, store):
@@ -244,7 +251,7 @@ def test_retention_takes_only_jobs_that_ended_long_enough_ago(database, store, t
         assert connection.scalar(select(func.count()).select_from(schema.results)) == 0
 
 
-def test_retention_deletion_sweepers_and_workers_race_without_a_deadlock(database, store, tasks):
+def test_retention_deletion_sweepers_and_workers_race_without_a_deadlock(database, store, tasks, leases):
     late = PLAIN._replace(deadline=1.0)
     jobs = [uploaded(database, 6, kind) if i % 2 else store.submit(kind) for i in range(20) for kind in (PLAIN, late)]
     over = threading.Event()
@@ -263,7 +270,7 @@ def test_retention_deletion_sweepers_and_workers_race_without_a_deadlock(databas
         uploads = Uploads(database)
         while True:
             is_last = over.is_set()
-            if not any([tasks.sweep(), store.expire_some(-1), uploads.purge_some()]) and is_last:
+            if not any([leases.sweep(), store.expire_some(-1), uploads.purge_some()]) and is_last:
                 return
 
     with ThreadPoolExecutor(6) as pool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import threading
 import time
 from contextlib import suppress
@@ -17,6 +18,8 @@ from fitd.wire.result import progress_message
 _REPORT_SECONDS = 0.5
 _CHECKPOINT_SECONDS = 1.0
 _WORK_PER_PAUSE = 30  # a fit runs this many times as long as a write took before the next, which keeps them under 5 %
+_TURN_PER_LOAD = 2
+_WAITED_SECONDS = 0.02  # by then, an idle worker would have taken the task
 _log = logging.getLogger(__name__)
 
 
@@ -25,7 +28,7 @@ class LeaseLost(Exception):
 
 
 class HandedOn(Exception):
-    """This worker is stopping, and has saved the fit for another."""
+    """This worker is stopping, or it is another owner's turn. The fit has been saved for later."""
 
 
 class TooLate(Exception):
@@ -62,13 +65,14 @@ class Monitor:
         self._deadline = now + claim.seconds_left
         self._report_due = now + _REPORT_SECONDS
         self._checkpoint_due = now + _CHECKPOINT_SECONDS
+        self._began, self._turn_end = now, math.nan
         self.seconds_spent = 0.0
 
     def __call__(self, progress: Any) -> bool:
         now = time.monotonic()
         if now >= self._deadline:
             return True
-        if self._stopping.is_set():
+        if self._stopping.is_set() or self._must_give_way(now):
             self._report(progress, with_checkpoint=True)
             raise HandedOn
         if now >= self._report_due:
@@ -81,6 +85,18 @@ class Monitor:
             if with_checkpoint:
                 self._checkpoint_due = now + max(_CHECKPOINT_SECONDS, _WORK_PER_PAUSE * took)
         return False
+
+    def _must_give_way(self, now: float) -> bool:
+        """Loading and saving a fit take time, so its turn lasts several times what it took to get here."""
+        if math.isnan(self._turn_end):
+            self._turn_end = now + (self._claim.lease.attempt > 1) * _TURN_PER_LOAD * (now - self._began)
+        if now < self._turn_end:
+            return False
+        try:
+            return self._tasks.is_anothers_turn(self._claim.job.owner, _WAITED_SECONDS)
+        except ServiceUnavailable:
+            self._turn_end = time.monotonic() + _CHECKPOINT_SECONDS
+            return False
 
     def _report(self, progress: Any, with_checkpoint: bool) -> None:
         latest = progress_message(progress.latest).SerializeToString()

@@ -26,7 +26,11 @@ _log = logging.getLogger(__name__)
 def run(settings: Settings, slot: Slot) -> None:
     """Work until SIGTERM, then hand on the fit in hand and end the process."""
     name = f"{os.getpid()}@{socket.gethostname()}"
-    database, queue, stopping = Database(settings.database), Queue(settings.broker), threading.Event()
+    database, queue, stopping = (
+        Database(settings.database, settings.database_seconds),
+        Queue(settings.broker),
+        threading.Event(),
+    )
     runner = Runner(
         Tasks(database, name), Feeds(database), queue, Catalogue(database, settings), settings.limits, slot, stopping
     )

@@ -38,7 +38,8 @@ from fitd_workers.quick import GROUP_SECONDS, REFIT_GROUP_SECONDS, NotQuick, Qui
 from fitd_workers.slot import Slot
 from fitd_workers.tallies import batch_tally, fit_tally
 
-_MAX_RESULT_BYTES = 900 << 20  # SQLite and PostgreSQL store up to a gigabyte in one value
+_MAX_RESULT_BYTES = 900 << 20  # a client must hold it several times over to parse it
+_MAX_REFIT_BYTES = 64 << 20  # it is stored as one value
 _RETRY_SECONDS = 1.0
 _SOLVERS_KEPT = 4
 _Plan = TypeVar("_Plan", Plan, BatchPlan)
@@ -81,8 +82,8 @@ class Runner:
             return self._claim()
         except HandedOn:
             self._hand_on(claim)
-            _log.info("handed on" if claim.is_chunk else "handed on from a checkpoint")
-            return []
+            _log.info("handed on" if claim.part else "handed on from a checkpoint")
+            return self._claim()
         return self._finish([(claim, outcome)])
 
     def _attempt_together(self, claims: list[Claim]) -> list[Claim]:
@@ -184,7 +185,7 @@ class Runner:
             return Refit(None, str(error))
         self._quick.note(claim, plan, time.perf_counter() - began)
         data = result_message(result).SerializeToString()
-        return Refit(data) if len(data) <= _MAX_RESULT_BYTES else Refit(None, "the result is too large to store")
+        return Refit(data) if len(data) <= _MAX_REFIT_BYTES else Refit(None, "the result is too large for a refit")
 
     def _request(self, claim: Claim, spec: bytes | None) -> FitRequest:
         if spec is None or (points := self.feeds.points(claim.job) if claim.job.feed else b"") is None:
@@ -223,7 +224,7 @@ class Runner:
         return self._solvers[claim.job.id]
 
     def _input(self, claim: Claim) -> tuple[bytes, bytes | None]:
-        if (stored := self.tasks.input(claim.lease)) is None:
+        if (stored := self.tasks.input(claim)) is None:
             raise LeaseLost
         return stored
 

@@ -13,10 +13,11 @@ from dataclasses import dataclass, field
 import psutil
 
 from fitd.jobs.database import Database
+from fitd.jobs.leases import LEASE_SECONDS, Leases
 from fitd.jobs.queue import Queue
 from fitd.jobs.settings import Settings
 from fitd.jobs.states import Failure, Lease
-from fitd.jobs.tasks import LEASE_SECONDS, Tasks
+from fitd.jobs.tasks import Tasks
 from fitd.wire.errors import ServiceUnavailable
 from fitd_workers.slot import Slot
 
@@ -42,7 +43,8 @@ class Ward:
 class Warden:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._settings = settings
-        self._tasks = Tasks(database, f"{os.getpid()}-{os.urandom(3).hex()}@{socket.gethostname()}")
+        self._tasks = Tasks(database)
+        self._leases = Leases(database, f"{os.getpid()}-{os.urandom(3).hex()}@{socket.gethostname()}")
         self._queue = Queue(settings.broker)
         self._renewal_due = 0.0
         self._ready = 0
@@ -103,7 +105,7 @@ class Warden:
 
     def _renew(self, busy: list[Ward], now: float) -> None:
         try:
-            lost = self._tasks.renew([ward.lease for ward in busy if ward.lease], self._ready)
+            lost = self._leases.renew([ward.lease for ward in busy if ward.lease], self._ready)
         except ServiceUnavailable as error:
             _log.error("leases were not renewed: %s", error)
             self._renewal_due = time.monotonic() + _RETRY_SECONDS

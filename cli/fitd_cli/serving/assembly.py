@@ -27,7 +27,7 @@ def run(settings: Settings, *, broker: bool = False, server: bool = False, worke
     if broker:
         stages.append([Part("broker", functools.partial(_broker_listens, settings))])
     with ExitStack() as stack:
-        database = stack.enter_context(closing(Database(settings.database)))  # migrates, before any part starts
+        database = stack.enter_context(closing(Database(settings.database, settings.database_seconds)))  # it migrates
         if server:
             settings = exposure.checked(settings, Tokens(database).exist())
             stages.append([Part("server", functools.partial(_server_listens, settings))])

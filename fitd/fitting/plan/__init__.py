@@ -112,6 +112,7 @@ def make_plan(
     registry: Registry | None = None,
     limits: Limits = DEFAULT_LIMITS,
     zeros: dict[int, np.ndarray] | None = None,
+    faults: Faults = REFUSE,
 ) -> Plan:
     """`zeros` stands in for y in the data sets, by number, whose functions have shown what residuals they return."""
     registry = registry or DEFAULT_REGISTRY
@@ -122,14 +123,14 @@ def make_plan(
         try:
             bindings.append(binding := bind(data, request.start, registry, limits))
             layout = lay_out(data, binding, request, limits, zeros.get(number) if zeros else None)
-            rows.append(make_rows(layout, data, binding, request, REFUSE))
+            rows.append(make_rows(layout, data, binding, request, faults))
             if request.curve_x is not None:
                 curve_inputs(request.curve_x, data, binding, limits)
         except InvalidRequest as error:
             if len(request.data) == 1:
                 raise
             raise type(error)(f"data set {number}: {error}", f"data[{number}].{error.field}") from None
-    return plan_of(request, registry, limits, tuple(bindings), tuple(rows), REFUSE)
+    return plan_of(request, registry, limits, tuple(bindings), tuple(rows), faults)
 
 
 def plan_of(

@@ -13,6 +13,8 @@ from fitd.errors import InvalidRequest, name_rows
 class Faults:
     """Refuses the request, and names the cause."""
 
+    will_fit = True  # otherwise the points need not be put in order, which copies them
+
     def at_points(self, wrong: np.ndarray, field: str, message: str) -> None:
         """`wrong` is fits by points. In the message, `{rows}` stands for those points."""
         if wrong.any():
@@ -39,4 +41,8 @@ class Marks(Faults):
             self.valid &= holds
 
 
-REFUSE = Faults()
+class _OnlyCheck(Faults):
+    will_fit = False
+
+
+REFUSE, ONLY_CHECK = Faults(), _OnlyCheck()

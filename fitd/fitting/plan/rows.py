@@ -212,7 +212,7 @@ def make_rows(layout: Layout, data: DataSet, binding: Binding, request: FitReque
         rows = rows.kept(keep)
     if field == "data_covariance":
         rows.whitening = whitening(data.data_covariance, y.shape[1], rows.places[0])  # type: ignore[arg-type]
-    elif len(binding.variables) == 1 == len(layout.shape) and binding.variables[0] in columns:
+    elif faults.will_fit and len(binding.variables) == 1 == len(layout.shape) and binding.variables[0] in columns:
         rows = rows.sorted_by(binding.variables[0])
     rows.has_sigma = request.estimator == "poisson" or bool(field)
     if field == "weight":  # uniform weights mean that σ is unknown

@@ -14,6 +14,7 @@ from fitd.errors import LimitExceeded
 from fitd.jobs.settings import Settings
 from fitd_service.access import Access, owner
 from fitd_service.handlers import FitService
+from fitd_service.intake import Intake
 from fitd_service.interceptors import Metrics
 from fitd_service.places import LongCalls
 from fitd_service.web.answers import HttpError
@@ -22,16 +23,23 @@ from fitd_service.web.local import Caller, LocalClient, Stub
 
 _T = TypeVar("_T")
 _SMALL_BYTES = 1 << 16
+_SWELLING = 8  # numbers as Python objects take up to so many times the room that a gRPC request of that size does
 
 
 class Door:
     def __init__(
-        self, settings: Settings, service: FitService, metrics: Metrics, access: Access, long_calls: LongCalls
+        self,
+        settings: Settings,
+        service: FitService,
+        metrics: Metrics,
+        access: Access,
+        long_calls: LongCalls,
+        intake: Intake,
     ) -> None:
         self.settings, self._service, self._access = settings, service, access
         self._around, self._long_calls = (metrics, access, long_calls), long_calls
         self._threads = ThreadPoolExecutor(long_calls.threads, "http")
-        self._aside = Aside(settings)
+        self._aside, self.intake = Aside(settings), intake
 
     def close(self) -> None:
         self._aside.close()
@@ -63,7 +71,7 @@ class Door:
         """
 
         def hand_over(_: LocalClient) -> _T:
-            with self._long_calls.transfers:
+            with self._long_calls.transfers.held(owner.get()):
                 return self._aside.run(owner.get(), work, arguments)
 
         return await self.run(request, hand_over)
@@ -80,13 +88,15 @@ class Door:
             await self.owner(request)
         if size > most:
             raise too_large
-        body = bytearray()
+        body, room = bytearray(), request.scope["room"]
+        room.hold(_SWELLING * max(size, 0))
         try:
             async with asyncio.timeout(seconds):
                 async for piece in request.stream():
                     body += piece
                     if len(body) > most:
                         raise too_large
+                    room.hold(_SWELLING * max(size, len(body)))
         except TimeoutError:
             raise HttpError(408, f"the body took longer than the limit max_body_seconds = {seconds:g}") from None
         return bytes(body)

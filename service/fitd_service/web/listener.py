@@ -18,6 +18,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from fitd.errors import FitdError
 from fitd.jobs.settings import Settings
+from fitd_service.intake import Room
 from fitd_service.web.api import Api
 from fitd_service.web.door import Door
 from fitd_service.web.guard import Guard
@@ -66,7 +67,8 @@ def _configuration(door: Door, settings: Settings) -> uvicorn.Config:
     router = Router(Api(door).routes(), redirect_slashes=False)
 
     async def app(scope: Any, receive: Any, send: Any) -> None:
-        await router(scope | {"app": router}, receive, send)  # within an app, it raises for 404 and 405
+        with closing(Room(door.intake)) as room:  # within an "app", the router raises for 404 and 405
+            await router(scope | {"app": router, "room": room}, receive, send)
 
     return uvicorn.Config(
         Guard(app, settings),

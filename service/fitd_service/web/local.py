@@ -43,6 +43,9 @@ class Caller:
     def add_callback(self, callback: Callable[[], object]) -> None:
         self._callbacks.append(callback)
 
+    def send_initial_metadata(self, _: Any) -> None:
+        """HTTP's headers go with the answer."""
+
     def leave(self) -> None:
         """Ends the caller's waits."""
         self._is_active = False
