@@ -1,5 +1,26 @@
 """Text that instruments' programs export."""
 
 from fitd.tables.formats.base import Format
+from fitd.tables.formats.instruments import (
+    analysers,
+    diffractograms,
+    emsa,
+    gen5,
+    gsas,
+    oscilloscopes,
+    softmax,
+    stepped,
+    xrdml,
+)
 
-FORMATS: tuple[Format, ...] = ()
+FORMATS: tuple[Format, ...] = (
+    emsa.FORMAT,
+    *analysers.FORMATS,
+    xrdml.FORMAT,
+    *diffractograms.FORMATS,
+    gsas.FORMAT,
+    softmax.FORMAT,
+    gen5.FORMAT,
+    oscilloscopes.FORMAT,
+    stepped.FORMAT,  # last, as it has no keyword to be known by
+)
