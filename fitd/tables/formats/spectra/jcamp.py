@@ -16,6 +16,7 @@ from fitd.tables.source import Content
 from fitd.tables.table import Numbers, Table
 
 _HALVES = {"R": "real", "I": "imag"}
+_TWO_WAYS = re.compile(r"-?\d+,\d+[\s;]+-?\d+,\d+([eE][-+]?\d+)?")
 
 
 class _Points(NamedTuple):
@@ -117,6 +118,9 @@ def _points(page: Page, content: Content, choice: Choice) -> _Points:
     """A comma parts numbers. It marks decimals if it is said to, or if only then the points are as many as stated."""
     if len(set(page.symbols)) < max(len(page.symbols), 2):
         raise fault(f"the form {page.form[:40]!r} of ##{page.label} is not one that is read")
+    if not (choice.decimal or page.stated_points) and all(_TWO_WAYS.fullmatch(text) for _, text in page.lines):
+        where = f"line {page.lines[0].number}"
+        raise InvalidRequest(f"{where} may be two numbers or four; give --decimal , or --decimal .", "--decimal")
     try:
         return _decoded(page, content, choice.decimal == ",")
     except InvalidRequest as error:

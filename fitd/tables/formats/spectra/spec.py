@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
+from statistics import multimode
 
 import numpy as np
 
@@ -89,7 +89,7 @@ def _chosen(scans: list[Scan], key: str | None) -> tuple[Scan, list[str]]:
 def _counters(scan: Scan, choice: Choice, notes: list[str]) -> Table:
     part, delimiter = f"scan {scan.key}", choice.delimiter or delimiter_of(scan.rows[0].text)
     rows = [Row(number, cells_of(text, delimiter)) for number, text in scan.rows]
-    names = _names(scan, Counter(len(row.cells) for row in rows).most_common(1)[0][0], notes)
+    names = _names(scan, multimode(len(row.cells) for row in rows)[0], notes)
     rows = whole_rows(rows, len(names), part, notes)
     for last, name in enumerate(names):  # SPEC repeats the detector at the end, and then either column will do
         first = names.index(name)
@@ -141,7 +141,7 @@ def _motor(scan: Scan, names: list[str], columns: list[Column], notes: list[str]
 def _counts(spectra: list[list[Line]], part: str, notes: list[str]) -> list[Row]:
     """One of another length has lost a line, or has taken in a row of the scan."""
     rows = [Row(lines[0].number, re.findall(r"[^\s,;]+", " ".join(text for _, text in lines))) for lines in spectra]
-    return whole_rows(rows, len(rows[0].cells), f"the MCA of {part}", notes)
+    return whole_rows(rows, min(multimode(len(row.cells) for row in rows)), f"the MCA of {part}", notes)
 
 
 def _spectra(scan: Scan, name: str | None, notes: list[str]) -> Table:

@@ -125,16 +125,14 @@ def _plain(content: Content, network: Network, choice: Choice) -> Table:
     first = network.rows[0]
     if len({len(row.cells) for row in network.rows}) > 1 or len(first.cells) > 9:
         raise fault(f"the {len(first.cells) - 1} numbers from line {first.number} on are no square matrix of pairs")
-    table = parse_lines(
-        content.text[0], delimiter=choice.delimiter, decimal=choice.decimal, skip=0, date_order=None, block=None
-    )
+    table = parse_lines(content.text[0], delimiter=choice.delimiter, decimal=choice.decimal)
     table.notes.append("The rows hold no square matrix, so they are plain columns, and the options are not applied.")
     return table
 
 
 def _is_own(text: str, own: list[str]) -> bool:
     """Whether y is a column as the file has it, or a formula over such. It goes with the frequency as written."""
-    if numbers := re.findall(r"(?:^|\bcol)([0-9]{1,9})(?:$|(?!\w)(?<=[a-z0-9]))", text):
+    if numbers := re.findall(r"(?:^(?=[0-9:]+$)|\bcol)([0-9]{1,9})", text):
         return int(numbers[0]) <= len(own)
     words = {text.casefold(), *re.findall(r"\w+", text.casefold())}
     return any(name.casefold() in words for name in own if name)
