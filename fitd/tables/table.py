@@ -125,6 +125,13 @@ class Table:
         """`Time (s)`, for an axis."""
         return with_unit(self.names[index] or f"column {index + 1}", self.units[index])
 
+    def like_y(self, indices: Sequence[int]) -> list[int]:
+        """Where x was made from the header, other columns were too; then only y's fellows, as CH2 is to CH1, count."""
+        if self.x is None or self.y is None or self.x < self.y:
+            return list(indices)
+        sorts = [(re.sub(r"\d+", "", name), unit) for name, unit in zip(self.names, self.units, strict=True)]
+        return [index for index in indices if sorts[index] == sorts[self.y]] or list(indices)
+
     def outline(self) -> Table:
         """All but the numbers, which it lets go of."""
         bare = copy.copy(self)

@@ -59,8 +59,6 @@ def find_table(source: Source, choice: Choice) -> Found:
     names, name_lines, run = _header(layout, source, run, whole)
     if delimiter is None and decimal is None and layout.delimiter == "," and not names:
         notes += _doubt_commas(layout, source, run)
-    if len(run.pattern) > 2 and any("(X++(Y..Y))" in line for line in source.lines[: whole.rows[0]]):
-        raise InvalidRequest("JCAMP-DX data with several y on a line are not read; export x, y pairs", "file")
     line_numbers = source.numbers[run.rows]
     rows = [source.lines[row] for row in run.rows.tolist()]
     columns: Sequence[Column] | None = _plain_columns(rows, layout, run) if decimal != "," else None

@@ -69,7 +69,7 @@ def lent_spec(data: bytes | memoryview) -> tuple[spec_pb2.FitSpec, FitRequest]:
 
     request = get_spec(spec)
     for holder in request, *request.data:
-        for name in holder.__slots__:
+        for name in vars(type(holder))["__slots__"]:
             setattr(holder, name, filled(getattr(holder, name)))
     return spec, request
 

@@ -1,4 +1,4 @@
-"""Bounds the bytes of large requests in memory. To receive one, gRPC needs three times its size.
+"""Bounds the bytes of large requests in memory. Taking one in needs two to three times its size.
 
 gRPC tells a message's size only once it has all arrived. A caller that declares it in a header is answered before
 anything is read. For the others, the process's growth shows that one of the slow reads is large; one goes on, and the

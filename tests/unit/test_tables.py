@@ -163,7 +163,6 @@ def test_bad_cell_is_refused_when_its_column_is_used(read, cell, line):
         ("x,y\n" + "1,2\n" * 20 + "read failed\nretrying\n3,4\n", {}, "line 22 .* is not a row"),
         ("x,y\n1,2\nerr,err\n3,4\n5,6\n", {}, "line 3"),
         ("t,y,z\nlow,1,2\nlow,2,3\n1,3,4\n2,4,5\n3,5,6\n", {}, "line 2, .*'low'"),
-        ("##XYDATA=(X++(Y..Y))\n1 2 3 4\n4 5 6 7\n", {}, "JCAMP"),
         ("x,y\n", {}, "no line holds a row of numbers"),
         ("", {}, "is empty"),
         (bytes(range(32)) * 9, {}, "not a text"),

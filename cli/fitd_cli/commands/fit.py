@@ -22,7 +22,7 @@ _EXITS = """Exit codes: 0 converged, 1 failed, 2 bad input, 3 not converged, 4 s
 @output_flags
 @optional_connection_flags
 def fit(files: tuple[str, ...], **values: Any) -> None:
-    """Fit a model to each FILE: a text table, .xlsx, .npy, .npz or HDF5, or - for standard input.
+    """Fit a model to each FILE: a table, an instrument's own file, or - for standard input. See `fitd inspect`.
 
     \b
     fitd fit decay.csv --model "a*exp(-x/tau) + c" --start tau=2 --plot decay.png

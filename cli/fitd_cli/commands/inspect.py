@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -16,7 +17,7 @@ from fitd_cli.flags import SectionedCommand, section
 if TYPE_CHECKING:
     from fitd.tables import Table
 
-_LISTED = 24
+_LISTED = 40
 
 
 def _holdings(table: Table) -> dict[str, Any]:
@@ -39,11 +40,13 @@ def _lines(part: dict[str, Any]) -> list[str]:
         axes = f", along {', '.join(axis or '-' for axis in part['axes'])}" * any(part["axes"])
         lines.append(f"  {part['signal'] or 'An array'} of the shape {part['shape']}{axes}")
     else:
-        listed = [
-            f"{each['number']} {each['name']}".replace(f" column {each['number']}", "") for each in part["columns"]
-        ]
+        columns = part["columns"]
+        if len(columns) > _LISTED:
+            columns = [each for each in columns if not each["name"].startswith("column ")] or columns
+        listed = [f"{each['number']} {each['name']}".replace(f" column {each['number']}", "") for each in columns]
         shown = listed if len(listed) <= _LISTED else [*listed[: _LISTED - 2], "...", listed[-1]]
-        lines.append(f"  {part['rows']:,} rows. Columns for --x and --y: {', '.join(shown)}")
+        text = f"{part['rows']:,} rows. Columns for --x and --y: {', '.join(shown)}"
+        lines += textwrap.wrap(text, 110, initial_indent="  ", subsequent_indent="    ")
         defaults = [f"--{role} {number}" for role, number in part["defaults"].items()]
         if defaults := defaults + [f"and a batch of {part['batch']} columns"] * bool(part["batch"]):
             lines.append(f"  By default: {' '.join(defaults)}")

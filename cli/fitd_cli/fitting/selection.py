@@ -248,6 +248,7 @@ class Selection:
         if self._table.y in free and not self._values["batch"]:
             return [str(self._table.y + 1)]
         if self._values["batch"]:
+            free = self._table.like_y(free)
             spreads = {self._columns.index_of(text) for role in ("sigma", "weight") for text in self._listed[role]}
             return [str(index + 1) for index in [index for index in free if index not in spreads] or free]
         index = self._exactly("y")
