@@ -1,145 +1,132 @@
-"""NumPy, HDF5 and Excel files, known by their first bytes. Nothing is ever unpickled."""
+"""Stored arrays to a `Table`: vectors as its columns, or one array as its rows."""
 
 from __future__ import annotations
 
-import datetime
-import io
-import re
-import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from fitd.errors import InvalidRequest, suggest
-from fitd.tables.choice import NoRows
-from fitd.tables.decoding import tidy
-from fitd.tables.formats.base import Choice, Format, listing
+from fitd.errors import InvalidRequest
+from fitd.tables.formats.containers.stored import NUMERIC, Stored, afford
 from fitd.tables.source import Content, refusing_damage
 from fitd.tables.table import Column, Numbers, Reading, Table
-from fitd.tables.text import parse_lines
-
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_NUMERIC = "biufcmM"
 
 
-def _members(content: Content) -> list[str]:
-    if not content.head.startswith(b"PK\x03\x04"):
-        return []
-    with refusing_damage("zip"):
-        return zipfile.ZipFile(content.file).namelist()
+class _WithPaths(Table):
+    """Its columns answer to their paths as well as to their names."""
+
+    paths: Mapping[str, int]
+
+    def find(self, key: int | str, flag: str) -> int:
+        text = str(key).strip()
+        return self.paths[text] if text in self.paths else super().find(key, flag)
 
 
-def _read_workbook(content: Content, choice: Choice) -> Table:
-    for lines, note in read_sheets(content.file.read(), choice.sheet):
-        try:
-            table = parse_lines(
-                lines,
-                delimiter="\t",
-                noun="row",
-                decimal=choice.decimal,
-                skip=choice.skip or 0,
-                date_order=choice.date_order,
-                block=choice.block,
-            )
-        except NoRows:
-            if choice.sheet is None:
-                continue  # a cover sheet
-            raise
-        table.notes.insert(0, note)
-        return table
-    raise InvalidRequest("no sheet holds a row of numbers; formulas have none until a spreadsheet saves them", "file")
-
-
-def read_npy(data: bytes) -> Table:
-    with refusing_damage(".npy"):
-        return _from_array(np.load(io.BytesIO(data), allow_pickle=False), "the array", "")
-
-
-def read_npz(data: bytes, dataset: str | None) -> Table:
-    with refusing_damage(".npz"), np.load(io.BytesIO(data), allow_pickle=False) as archive:
-        return _from_arrays(archive, dataset)
-
-
-def read_hdf5(data: bytes, dataset: str | None) -> Table:
-    import h5py
-
-    arrays: dict[str, Any] = {}
-
-    def collect(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and not item.is_virtual and not item.external:  # those lie in other files
-            arrays[name] = item
-
-    with refusing_damage("HDF5"), h5py.File(io.BytesIO(data), "r") as file:
-        file.visititems(collect)
-        if dataset and isinstance(file.get(dataset, getlink=True), h5py.HardLink | h5py.SoftLink):
-            collect(dataset.strip("/"), file.get(dataset))  # the walk gives each data set only one of its names
-        return _from_arrays(arrays, dataset)
-
-
-def _from_arrays(arrays: Mapping[str, Any], dataset: str | None) -> Table:
-    """The array that is named or stands alone, or else vectors of one length as columns."""
-    names = list(arrays)
-    if wanted := (dataset or "").strip("/"):
-        names = (
-            [name for name in names if name == wanted]
-            or [name for name in names if name.startswith(wanted + "/")]
-            or [name for name in names if name.endswith("/" + wanted)]
-        )
-        if not names:
-            raise InvalidRequest(f"--dataset: no data set {dataset!r}; {suggest(wanted, arrays)}", "--dataset")
-    loaded = {name: arrays[name] for name in names}
-    usable = {name: a for name, a in loaded.items() if a.shape and (a.dtype.kind in _NUMERIC or a.dtype.names)}
-    usable = {name: a for name, a in usable.items() if a.size > 1} or usable
-    if not usable:
-        raise InvalidRequest(f"{wanted or 'the file'} holds no array of numbers", "--dataset")
-    first, array = next(iter(usable.items()))
-    if len(usable) == 1:
-        table = _from_array(np.asarray(array), f"data set {first!r}", first.rpartition("/")[2])
-    elif len({name.rpartition("/")[0] for name in usable}) == 1 and all(
-        other.shape == array.shape[:1] and not other.dtype.names for other in usable.values()
-    ):
-        columns = [_column(np.asarray(other)) for other in usable.values()]
-        note = f"Read {len(usable)} data sets of {len(array)} values as columns: {listing(list(usable))}."
-        table = Table([name.rpartition("/")[2] for name in usable], columns, np.arange(len(array)) + 1, [note])
-    else:
-        choices = listing([f"{name!r} {tuple(other.shape)}" for name, other in usable.items()])
-        raise InvalidRequest(f"there are several data sets; choose with --dataset from {choices}", "--dataset")
-    if others := [name for name in names if name not in usable]:
-        table.notes.append(f"Passed over single values and text: {listing(others)}.")
+def from_vectors(content: Content, vectors: Sequence[Stored], named: Mapping[str, Stored], **roles: Any) -> Table:
+    """`named` holds arrays by what the flags call them. Those that are not among the vectors follow them."""
+    every = list(({each.path: each for each in named.values()} | {each.path: each for each in vectors}).values())
+    every = [*vectors, *(each for each in every if each not in vectors)]
+    first = every[0]
+    for other in every:
+        if other.shape != first.shape:
+            shapes = f"{other.path!r} has the shape {other.shape}, but {first.path!r} has {first.shape}"
+            raise InvalidRequest(f"{shapes}; name arrays of one length with --x and --y", "--y")
+    _require_rows(first)
+    afford(content, every)
+    taken = {each.name for each in vectors}
+    names = [each.path if each.name in taken and each not in vectors else each.name for each in every]
+    columns = [_column(*each.load()[:2]) for each in every]
+    units = [each.unit for each in every]
+    table = _WithPaths(names, columns, np.arange(first.size) + 1, noun="row", units=units, **roles)
+    places = {each.path: place for place, each in enumerate(every)}
+    table.paths = {text: places[each.path] for text, each in named.items()}
     return table
 
 
-def _from_array(array: np.ndarray, what: str, name: str) -> Table:
-    """Rows run along the first axis; all further axes are flattened into columns."""
-    if not array.ndim or not array.size:
-        raise InvalidRequest(f"{what} has no rows of numbers: its shape is {array.shape}", "file")
-    lines = np.arange(len(array)) + 1
-    notes = [f"Read {what}, of shape {array.shape}."]
+def from_array(content: Content, stored: Stored, beside: Mapping[str, Stored] | None = None, **roles: Any) -> Table:
+    """Rows run along the first axis; all further axes are flattened into columns. Vectors `beside` it follow those."""
+    _require_rows(stored)
+    afford(content, [stored, *(beside or {}).values()])
+    array, notes, _ = stored.load()
+    notes = [f"Read {_title(stored)}, of shape {array.shape}.", *notes]
+    columns: Sequence[Column]
     if array.dtype.names and array.ndim == 1:
-        return Table(array.dtype.names, [_column(array[field]) for field in array.dtype.names], lines, notes)
-    if array.dtype.kind not in _NUMERIC:
-        raise InvalidRequest(f"{what} holds {array.dtype}, not numbers", "file")
-    columns = [_column(values) for values in array.reshape(len(array), -1).T]
-    names = [name] if len(columns) == 1 else [""] * len(columns)
-    return Table(names, columns, lines, notes, None if array.dtype.kind in "mM" else array)
+        names, columns = list(array.dtype.names), [_column(array[field]) for field in array.dtype.names]
+    elif array.dtype.kind in NUMERIC:
+        columns = _Across(array)
+        names = [stored.name] if len(columns) == 1 else [""] * len(columns)
+    else:
+        raise InvalidRequest(f"{_title(stored)} holds {array.dtype}, not numbers", "file")
+    units = [stored.unit] * len(names)
+    for text, vector in (beside or {}).items():
+        if vector.shape != array.shape[:1]:
+            raise InvalidRequest(f"{text!r} has the shape {vector.shape}, but there are {len(array)} rows", "--x")
+        names, columns, units = [*names, text], [*columns, _column(*vector.load()[:2])], [*units, vector.unit]
+    whole = array if array.dtype.kind in "biufc" else None
+    roles = {"part": stored.path, "signal": (stored.name, stored.unit)} | roles
+    return Table(names, columns, np.arange(len(array)) + 1, notes, whole, noun="row", units=units, **roles)
 
 
-def _column(values: np.ndarray) -> Column:
-    return Numbers(values) if values.dtype.kind in "biufc" and values.ndim == 1 else _Other(values)
+def find_x(table: Table, free: Sequence[int], must_run: bool) -> None:
+    """Where the order of the columns says little, x is the one that runs one way."""
+    notes, ranks = list(table.notes), {}
+    for index in free:
+        steps = np.diff(table.column(index).real)
+        runs = bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
+        is_even = runs and len(table.names) == 2 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
+        ranks[index] = runs + is_even
+    table.notes = notes  # those on a column belong to its use
+    best = [index for index, rank in ranks.items() if rank and rank == max(ranks.values())]
+    if best and best[0] == free[0]:
+        table.x = best[0]
+    elif len(best) == 1 and (len(table.names) == 2 or (must_run and len(free) < len(table.names))):
+        table.x = best[0]
+        table.notes.append(f"Unless --x is given, x is {table.names[best[0]]}, since it runs most evenly one way.")
+    elif best or must_run:
+        table.lacks_x = "the file does not say which array is x"
+
+
+def _title(stored: Stored) -> str:
+    return f"data set {stored.path!r}" if stored.path else "the array"
+
+
+def _require_rows(stored: Stored) -> None:
+    if not stored.shape or not stored.size:
+        raise InvalidRequest(f"{_title(stored)} has no rows of numbers: its shape is {stored.shape}", "file")
+
+
+class _Across(Sequence[Column]):
+    """Made on demand, since a stack of images has a column for each pixel."""
+
+    def __init__(self, array: np.ndarray) -> None:
+        self._matrix = array.reshape(len(array), -1)
+
+    def __len__(self) -> int:
+        return self._matrix.shape[1]
+
+    def __getitem__(self, index: Any) -> Any:
+        return _column(self._matrix[:, index])
+
+
+def _column(values: np.ndarray, notes: Sequence[str] = ()) -> Column:
+    is_plain = values.dtype.kind in "biufc" and values.ndim == 1 and not notes
+    return Numbers(values) if is_plain else _Other(values, notes)
 
 
 class _Other:
-    """A column of NumPy times, or of something that is no number."""
+    """A column with notes, of NumPy times, or of something that is no number."""
 
-    def __init__(self, values: np.ndarray) -> None:
-        self._values = values
-        self.is_numeric = values.dtype.kind in "mM" and values.ndim == 1
+    def __init__(self, values: np.ndarray, notes: Sequence[str]) -> None:
+        self._values, self._notes = values, notes
+        self.is_numeric = values.dtype.kind in NUMERIC and values.ndim == 1
 
     def read(self, label: str) -> Reading:
         values = self._values
         if not self.is_numeric:
             raise InvalidRequest(f"{label} does not hold one number a row; choose another", "file")
+        if values.dtype.kind not in "mM":
+            return Reading(Numbers(values).read(label).values, self._notes)
         with refusing_damage("NumPy"):
             if values.dtype.kind == "m":
                 return Reading(values / np.timedelta64(1, "s"), [f"In {label}, durations are given in seconds."])
@@ -147,65 +134,3 @@ class _Other:
             origin = values[np.argmin(np.isnat(values))]
             seconds = (values - origin) / np.timedelta64(1, "s")
             return Reading(seconds, [f"In {label}, times are given as seconds from {origin}."])
-
-
-def read_sheets(data: bytes, sheet: str | int | None) -> Iterator[tuple[list[str], str]]:
-    """The rows of the named sheet, or of each visible one, as tab-separated lines; and a note that names it."""
-    import openpyxl
-
-    with refusing_damage(".xlsx"):
-        pages = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
-    titles = [page.title for page in pages]
-    if sheet is None:
-        chosen = [page for page in pages if page.sheet_state == "visible"]
-    else:
-        chosen = [page for page in pages if page.title.casefold() == str(sheet).casefold()]
-        chosen = chosen or [page for number, page in enumerate(pages, 1) if str(number) == str(sheet)]
-        if not chosen:
-            raise InvalidRequest(f"--sheet: no sheet {sheet!r}; {suggest(str(sheet), titles)}", "--sheet")
-    for page in chosen:
-        with refusing_damage(".xlsx"):
-            page.reset_dimensions()  # some writers declare too small a size, which would hide rows
-            rows = [[_cell_text(value) for value in row] for row in page.iter_rows(values_only=True)]
-        width = max(map(len, rows), default=0)
-        others = [repr(title) for title in titles if title != page.title and sheet is None]
-        note = f"Read sheet {page.title!r}" + (
-            f"; --sheet chooses among the others: {listing(others)}." if others else "."
-        )
-        yield ["\t".join(row + [""] * (width - len(row))) for row in rows] or [""], note
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, float):
-        text = repr(value)
-        return f"{text}e0" if text[-4:-3] == "." and "e" not in text else text  # 1.234 must not pass for thousands
-    if isinstance(value, datetime.timedelta) and value.days >= 0:
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    text = "" if value is None else " ".join(re.split(r"[\t\r\n]+", tidy(str(value))))
-    return '"' + text.replace('"', '""') + '"' if '"' in text else text
-
-
-FORMATS = (
-    Format(
-        "npy", lambda content: content.head.startswith(b"\x93NUMPY"), lambda content, _: read_npy(content.file.read())
-    ),
-    Format(
-        "hdf5",
-        lambda content: any(content.head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048, 4096)),
-        lambda content, choice: read_hdf5(content.file.read(), choice.dataset),
-        flags=("dataset",),
-    ),
-    Format(
-        "xlsx",
-        lambda content: any(name.startswith("xl/") for name in _members(content)),
-        _read_workbook,
-        flags=("sheet", "skip", "block"),
-    ),
-    Format(
-        "npz",
-        lambda content: {name.endswith(".npy") for name in _members(content)} == {True},
-        lambda content, choice: read_npz(content.file.read(), choice.dataset),
-        flags=("dataset",),
-    ),
-)
