@@ -115,11 +115,13 @@ def test_a_tiff_stack_is_a_batch_of_images(content):
 def test_tiff_colours_series_and_calibration():
     colours = np.arange(90, dtype=np.uint8).reshape(5, 6, 3)
     assert_array_equal(read_table(tiff(colours, photometric="rgb")).array[1], colours[..., 1])
-    assert "--dataset from 1 (5, 6) and 2 (4, 6)" in refusal(content := tiff(CUBE[0], CUBE[1, :4]))
+    content = tiff(CUBE[0], CUBE[1, :4])
+    assert "--dataset from 1 (5, 6) and 2 (4, 6)" in refusal(content)
     assert_array_equal(read_table(content, dataset="2").array, CUBE[1, :4])
     signed = tiff(CUBE, imagej=True, metadata={"cf": 0, "c0": -32768.0, "c1": 1.0})
     assert_array_equal(read_table(signed).array, CUBE - 32768.0)
-    assert "give --x frame" in refusal(content := tiff(np.repeat(CUBE, 2, 0)))
+    content = tiff(np.repeat(CUBE, 2, 0))
+    assert "give --x frame" in refusal(content)
     assert slope(content, "--x", "frame") == [12] * 30
 
 

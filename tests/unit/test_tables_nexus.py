@@ -30,7 +30,7 @@ def slope(path, *flags):
 
 def test_the_shared_file_gives_the_reference_fit(reference_data):
     cases = json.loads((reference_data / "formats" / "cases.json").read_text())
-    case = next(each for each in (cases["cases"] if "cases" in cases else cases) if each["format"] == "NeXus")
+    case = next(each for each in cases if each["format"] == "NeXus")
     flags = "--model", case["model"], "--start", pairs(case["start"])
     found = as_json("fit", reference_data / "formats" / case["file"], *flags)["params"]
     for name, value in case["expected"].items():
@@ -84,6 +84,13 @@ def test_links_are_followed_but_not_out_of_the_folder(tmp_path):
         read_table(path.read_bytes())
     for name in "../outside", str(tmp_path / "outside"):
         assert "not beside" in complaint("fit", save(name), *LINE)
+
+
+def test_a_named_signal_is_column_1_and_linked_arrays_come_last(path):
+    with h5py.File(hdf5(nxdata(NEW | {"aux": X}) | {"log/v": Y}, path), "a") as file:
+        file["log/angle"] = file["entry/data/two_theta"]
+    assert read_table(path, dataset="entry/data/counts").names == ("counts", "aux", "two_theta")
+    assert read_table(path, dataset="log").names == ("v", "angle")
 
 
 def test_a_virtual_data_set_needs_its_sources(path):

@@ -83,6 +83,8 @@ class Catalogue:
             only = f", only {listing([each.path for each in arrays])}" if arrays else ""
             raise InvalidRequest(f"{choice.dataset or 'the file'} holds no array of numbers{only}", "--dataset")
         table = self._table(usable, self.named(choice.columns, usable), choice)
+        if links := [each.path for each in usable if each.is_link and each.name not in (*table.names, table.signal[0])]:
+            table.notes.append(f"--dataset chooses among the arrays that are linked to: {listing(links)}.")
         kept = set(usable)
         if others := [each.path for each in arrays if each not in kept]:
             table.notes.append(f"Passed over what is no array of numbers: {listing(others)}.")

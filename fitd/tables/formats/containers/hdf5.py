@@ -116,6 +116,7 @@ class _File:
     def _table(self, group: Group, path: str, name: str, choice: Choice) -> Table | None:
         named = self._catalogue.named(choice.columns, list(group.arrays.values()))
         named = {key: group.arrays.get(each.name, each) if each.group == path else each for key, each in named.items()}
+        is_alone = bool(name)
         first, signal = next(iter(named.values()), None), group.arrays.get(group.signal)
         if not name and first:
             shape = signal.shape if signal else ()
@@ -126,7 +127,10 @@ class _File:
                 name = first.name
             elif not is_axis and first.shape != shape and first.group != path:
                 return None
-        table = from_plot(self._content, group.plot(name or group.signal, named.values()), named)
+        plot = group.plot(name or group.signal, named.values())
+        if is_alone:  # the array that --dataset names is column 1
+            plot = plot._replace(beside=[plot.signal, *plot.beside])
+        table = from_plot(self._content, plot, named)
         table.format, table.part = "NeXus", path
         return table
 

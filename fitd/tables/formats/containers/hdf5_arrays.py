@@ -48,7 +48,7 @@ def arrays_below(content: Content, tree: Tree, path: str) -> list[Stored]:
                 note = f"The scaling_factor of {array.name}, {factor}, is not applied."
                 array = array.changed(np.asarray, array.shape, note)
             found.append(array)
-    return found
+    return sorted(found, key=lambda array: array.is_link)
 
 
 def stored(content: Content, tree: Tree, path: str, item: Any, is_link: bool = False) -> Stored:
@@ -68,7 +68,8 @@ def stored(content: Content, tree: Tree, path: str, item: Any, is_link: bool = F
         return _unpacked(path.rpartition("/")[2], item, values_of(content, tree, path, item))
 
     unit = text(item, "units") or text(item, "unit")
-    return Stored(path, item.shape or (), item.dtype, load, unit, axes, is_link or item.is_virtual)
+    is_link = is_link or item.is_virtual or tree.is_second_name(path, item)
+    return Stored(path, item.shape or (), item.dtype, load, unit, axes, is_link)
 
 
 def values_of(content: Content, tree: Tree, path: str, item: Any) -> np.ndarray:

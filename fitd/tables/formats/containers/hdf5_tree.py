@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -62,6 +63,15 @@ class Tree:
                 children = self.children(path, item)
                 own += [(inner, child, is_link) for inner, child, leads_away in children[::-1] if not leads_away]
                 linked += [child for child in children if child[2]]
+
+    def is_second_name(self, path: str, item: Any) -> bool:
+        """Of hard links to one thing, the first in the file is its own name."""
+        return self._h5py.h5o.get_info(item.id).rc > 1 and path not in self._first_names
+
+    @cached_property
+    def _first_names(self) -> set[str]:
+        self.root.visit((names := set[str]()).add)
+        return names
 
     def require_sources(self, path: str, array: Any) -> None:
         """The library fills in for a source of a virtual data set that it cannot find, and says nothing."""

@@ -67,9 +67,10 @@ class Group:
             places = self._indices(other.name) if other.group == self._path and other not in axes else []
             if len(places) == 1 and places[0] < len(axes) > 1 and spans(other, signal.shape[places[0]]):
                 axes[places[0]] = other
+        beside = sorted(self.arrays.values(), key=lambda array: array.is_link)
         meaning = text(self._items[name], "interpretation")
         stack: Any = {"spectrum": "spectra", "image": "images"}.get(meaning, "either")
-        return Plot(signal, axes, self._errors(signal, notes), list(self.arrays.values()), stack, notes)
+        return Plot(signal, axes, self._errors(signal, notes), beside, stack, notes)
 
     def _missing(self, role: str, name: str) -> InvalidRequest:
         path = f"{self._path}/{name}".lstrip("/")
