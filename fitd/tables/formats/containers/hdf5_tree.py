@@ -60,6 +60,7 @@ class Tree:
             seen.add(item)
             yield path, item, is_link
             if self.is_group(item):
+                is_link = is_link or (item != top and self.is_second_name(path, item))
                 children = self.children(path, item)
                 own += [(inner, child, is_link) for inner, child, leads_away in children[::-1] if not leads_away]
                 linked += [child for child in children if child[2]]
