@@ -63,6 +63,7 @@ bench: setup
 	$(BIN)/python -m benchmarks.instruments $(ARGS)
 	$(BIN)/python -m benchmarks.pipelines $(ARGS)
 	$(BIN)/python -m benchmarks.files $(ARGS)
+	$(BIN)/python -m benchmarks.sharing $(ARGS)
 	$(BIN)/python -m benchmarks.http $(ARGS)
 
 chaos: setup

@@ -67,7 +67,7 @@ def _be_grpc_server() -> None:
 
 
 @contextmanager
-def _running(*arguments: str) -> Iterator[tuple[str, psutil.Process]]:
+def running(*arguments: str) -> Iterator[tuple[str, psutil.Process]]:
     """A Python process, once it has printed its first line."""
     with subprocess.Popen([sys.executable, "-m", *arguments], cwd=_ROOT, stdout=subprocess.PIPE, text=True) as process:
         try:
@@ -125,9 +125,9 @@ def _task_rate(app: Celery, empty: Any, socket: str, tasks: int) -> float:
 def _against_the_floor(client: fitd.Client, socket: str, jobs: int) -> list[Row]:
     app, empty = _celery(socket)
     with ExitStack() as stack:
-        port, _ = stack.enter_context(_running("benchmarks.service", "grpc"))
+        port, _ = stack.enter_context(running("benchmarks.service", "grpc"))
         for _ in range(WORKERS):
-            stack.enter_context(_running("benchmarks.service", "celery", socket))
+            stack.enter_context(running("benchmarks.service", "celery", socket))
         call: Any = stack.enter_context(grpc.insecure_channel(f"127.0.0.1:{port}")).unary_unary("/Empty/Call")
         works = lambda: call(b""), lambda: empty.delay().get(timeout=60), lambda: client.fit(**SMALL)
         rpc, trip, fit = in_turns(works, rounds=5, repeats=max(jobs // 50, 5))
@@ -174,7 +174,7 @@ def serving(*more: str) -> Iterator[tuple[fitd.Client, psutil.Process]]:
     with tempfile.TemporaryDirectory(prefix=".bench-", dir=_ROOT) as folder:
         flags = f"--data-dir={folder}", f"--workers={WORKERS}", "--port=0", "--metrics-port=0", "--log-level=warning"
         with (
-            _running("fitd_cli", "serve", *flags, *more) as (ready, supervisor),
+            running("fitd_cli", "serve", *flags, *more) as (ready, supervisor),
             fitd.Client(ready.partition("gRPC on ")[2].partition(",")[0]) as client,
         ):
             yield client, supervisor

@@ -73,9 +73,9 @@ class Queue:
         messages = (_WAKE_MESSAGE.replace("<id>", os.urandom(16).hex()) for _ in range(min(workers, _MOST_WAKES)))
         self._send("EVAL", _PUSH_IF_EMPTY, 1, WAKE_QUEUE, *messages)
 
-    def announce(self, job_id: str) -> None:
-        """Tell those who watch a job that it has changed."""
-        self._send("PUBLISH", _CHANNEL, job_id)
+    def announce(self, *job_ids: str) -> None:
+        """Tell those who watch these jobs that they have changed."""
+        self._send("PUBLISH", _CHANNEL, " ".join(job_ids))
 
     def flush(self) -> None:
         """Wait briefly for what is still to be sent."""
@@ -162,4 +162,5 @@ class Queue:
                 on_change(None)
             elif message["type"] == "message":
                 unwanted = 0 if wanted.is_set() else unwanted + 1
-                on_change(message["data"].decode(errors="replace"))
+                for job_id in message["data"].decode(errors="replace").split():
+                    on_change(job_id)

@@ -128,6 +128,11 @@ class Tasks:
         with self._counters.write(durable=False) as (connection, tally):
             return self._claim(connection, tally)
 
+    def claim_several(self, is_quick: Callable[[Claim], bool]) -> list[Claim]:
+        """The next task, and another after each that is quick."""
+        with self._counters.write(durable=False) as (connection, tally):
+            return self._claim_several(connection, tally, is_quick)
+
     def input(self, claim: Claim) -> tuple[bytes, bytes | None] | None:
         """A task's payload and checkpoint, unless the lease is lost."""
         with self._database.read() as connection:
@@ -199,13 +204,18 @@ class Tasks:
                 return []
             if not ended[0][0].is_chunk:  # two workers that each lock two batches could deadlock
                 return self._claim_several(connection, tally, is_quick)
-        return [following] if (following := self.claim()) else []
+        return self.claim_several(is_quick)
+
+    def hand_on(self, leases: Sequence[Lease]) -> None:
+        """Queue tasks again. If a power cut undoes this, their leases run out."""
+        with self._counters.write(durable=False) as (connection, tally):
+            for lease in leases:
+                _release(connection, tally, lease, "")
 
     def release(self, lease: Lease, cause: str = "") -> Job | None:
         """Queue a task again. A `cause` says how its worker was lost, which may happen only so often."""
         with self._counters.write() as (connection, tally):
-            task = connection.execute(select(tasks).where(_HELD).with_for_update(), _held(lease)).first()
-            return requeue(connection, tally, task, cause) if task else None
+            return _release(connection, tally, lease, cause)
 
     def fail(self, lease: Lease, failure: Failure) -> Job | None:
         """Fail a job on behalf of a worker that was killed for it."""
@@ -294,6 +304,11 @@ class Tasks:
         points, idle_end = now
         if points > job.points and idle_end is not None:
             queue_fit(connection, job, REFIT)
+
+
+def _release(connection: Connection, tally: Tally, lease: Lease, cause: str) -> Job | None:
+    task = connection.execute(select(tasks).where(_HELD).with_for_update(), _held(lease)).first()
+    return requeue(connection, tally, task, cause) if task else None
 
 
 def _held(lease: Lease) -> dict[str, Any]:

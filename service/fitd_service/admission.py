@@ -14,7 +14,6 @@ from fitd.errors import InvalidRequest
 from fitd.fitting.plan import make_plan
 from fitd.fitting.plan.faults import ONLY_CHECK
 from fitd.jobs.catalogue import Catalogue
-from fitd.jobs.queue import Queue
 from fitd.jobs.states import Job, State, Submission
 from fitd.jobs.store import Store
 from fitd.v1 import job_pb2, spec_pb2
@@ -25,6 +24,7 @@ from fitd.wire.raw import field_bytes, lent_spec, outline
 from fitd.wire.spec import get_spec
 from fitd_service.backpressure import Backpressure
 from fitd_service.intake import Unparsed
+from fitd_service.waking import Waking
 
 _SPEC_FIELD, _OPTIONS_FIELD = 1, 2  # in both kinds of request
 _MAX_LABELS = 32
@@ -35,13 +35,13 @@ _log = logging.getLogger(__name__)
 @dataclass
 class Admission:
     store: Store
-    queue: Queue
+    waking: Waking
     catalogue: Catalogue
     backpressure: Backpressure
     limits: Limits
 
     def submit(self, owner: str, message: Any, id: str = "") -> Job:
-        """`message` is a FitRequest or a SubmitFitRequest, parsed or not."""
+        """`message` is a FitRequest or a SubmitFitRequest, parsed or not. One that is waited for has its `id`."""
         if not isinstance(message, Unparsed):
             data = message.spec.SerializeToString(deterministic=True)
             return self._admit(owner, message.spec, None, message.job_options, data, id)
@@ -75,7 +75,7 @@ class Admission:
             submission_of(owner, spec, options, data, digest, plan.label, plan.versions), id, is_same
         )
         if job.state == State.QUEUED:
-            self.queue.wake()
+            self.waking.now() if id else self.waking.soon()
         _log.debug("accepted", extra={"job_id": job.id})
         return job
 

@@ -22,6 +22,7 @@ from fitd_service.batches import Batches
 from fitd_service.handlers import FitService
 from fitd_service.live import Live
 from fitd_service.streams import Streams
+from fitd_service.waking import Waking
 from fitd_service.watching import Watchers
 
 
@@ -38,7 +39,7 @@ def assemble(settings: Settings) -> Assembly:
     backpressure, watchers = Backpressure(tasks, settings.max_queued), Watchers(settings.poll_seconds)
     queue.listen(watchers.notify, watchers.anyone)
     service = FitService(
-        admission=Admission(store, queue, catalogue, backpressure, settings.limits),
+        admission=Admission(store, Waking(queue), catalogue, backpressure, settings.limits),
         batches=Batches(store, Uploads(database), queue, catalogue, backpressure, settings.limits),
         live=Live(store, feeds, queue, catalogue, backpressure, settings),
         streams=Streams(store, feeds, plans, queue, catalogue, backpressure, settings),

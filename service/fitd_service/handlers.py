@@ -114,6 +114,8 @@ class FitService(FitServiceServicer):
         last = None
         for _ in self.watchers.changes(request.id, context):
             job, *results = self._standing(request)
+            if last is None and job.state == State.QUEUED:
+                self.admission.waking.hurry()
             if job != last:
                 yield job_response(pb.WatchJobResponse, job, *results)
             if job.done:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import random
 import threading
+from collections import Counter
 from collections.abc import Generator
 
 import grpc
 
 from fitd.wire.errors import ServiceUnavailable
+from fitd_service.access import owner
 
 ANY_JOB = "*"
+_POLLS = 125  # for one owner in a period; with more calls waiting, each looks less often
 
 
 class Watchers:
@@ -19,6 +23,7 @@ class Watchers:
         self._poll_seconds = poll_seconds
         self._lock = threading.Lock()
         self._waiting: dict[str, set[threading.Event]] = {}
+        self._of_owner = Counter[str]()
         self._closed = False
         self.anyone = threading.Event()  # set while a call waits
 
@@ -36,9 +41,10 @@ class Watchers:
 
     def changes(self, job_id: str, context: grpc.ServicerContext) -> Generator[None, None, None]:
         """Yields at once, and again whenever the job may have changed, until the caller is gone."""
-        changed = threading.Event()
+        changed, name = threading.Event(), owner.get()
         with self._lock:
             self._waiting.setdefault(job_id, set()).add(changed)
+            self._of_owner[name] += 1
             self.anyone.set()
         try:
             context.add_callback(changed.set)
@@ -46,11 +52,12 @@ class Watchers:
                 if self._closed:
                     raise ServiceUnavailable("the server is stopping; the job goes on", retry_delay=0.2)
                 yield
-                changed.wait(self._poll_seconds)
+                changed.wait(self._poll_seconds * max(self._of_owner[name] / _POLLS, 1) * random.uniform(0.8, 1))
                 changed.clear()
         finally:
             with self._lock:
                 self._waiting[job_id].remove(changed)
+                self._of_owner[name] -= 1
                 if not self._waiting[job_id]:
                     del self._waiting[job_id]
                 if not self._waiting:

@@ -7,7 +7,7 @@ from typing import NoReturn
 from fitd.fitting.plan import Plan
 from fitd.jobs.states import Claim
 
-GROUP_SECONDS = 0.02  # for which a result may wait for others
+GROUP_SECONDS = 0.04  # for which a result may wait for others
 _QUICK_SECONDS = 0.005
 # Refits pile up only when the service is busy, and then a commit for each would keep workers waiting.
 REFIT_GROUP_SECONDS, _QUICK_REFIT_SECONDS = 0.2, 0.025

@@ -71,7 +71,7 @@ class Runner:
             current_job.set("")
 
     def _claim(self) -> list[Claim]:
-        return [claim] if not self.stopping.is_set() and (claim := self.tasks.claim()) else []
+        return [] if self.stopping.is_set() else self.tasks.claim_several(self._quick.expects)
 
     def _attempt(self, claim: Claim) -> list[Claim]:
         """See one task through, and return the next ones."""
@@ -97,19 +97,19 @@ class Runner:
                 ended.append((claim, self._outcome(claim, in_group=True)))
         left = claims[len(ended) :]
         following = self._finish(ended, claim_next=not left) if ended else []
-        for claim in left[1:]:
-            self._hand_on(claim)
+        if left[1:]:
+            self._hand_on(*left[1:])
         return left[:1] or following
 
-    def _hand_on(self, claim: Claim) -> None:
-        self.tasks.release(claim.lease)
+    def _hand_on(self, *claims: Claim) -> None:
+        self.tasks.hand_on([claim.lease for claim in claims])
         self.queue.wake()
-        self.queue.announce(claim.job.id)
+        self.queue.announce(*(claim.job.id for claim in claims))
 
     def _finish(self, ended: list[Ending], claim_next: bool = True) -> list[Claim]:
         following = self._store(ended, claim_next)
+        self.queue.announce(*(claim.job.id for claim, _ in ended))
         for claim, outcome in ended:
-            self.queue.announce(claim.job.id)
             current_job.set(claim.job.id)
             if isinstance(outcome, Failure):
                 _log.warning("failed with %s: %s", outcome.reason, outcome.message)

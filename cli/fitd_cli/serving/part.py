@@ -7,8 +7,6 @@ import logging
 import os
 import signal
 import sys
-from contextlib import suppress
-from pathlib import Path
 
 from fitd.errors import FitdError
 from fitd.jobs import logs
@@ -16,7 +14,6 @@ from fitd.jobs.settings import Settings
 
 SETTINGS_VARIABLE = "_FITD_SETTINGS"  # not an argument, where other users could read the passwords in URLs
 _PR_SET_PDEATHSIG = 1
-_WORKER_NICENESS = 10
 
 
 def _die_with(parent: int) -> None:
@@ -24,13 +21,6 @@ def _die_with(parent: int) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
     if os.getppid() != parent:
         sys.exit(1)
-
-
-def _give_way() -> None:
-    """On busy cores, taking data in comes before fitting: a queue can wait, and an instrument cannot."""
-    niceness = os.nice(_WORKER_NICENESS)
-    with suppress(OSError):  # Linux may share time by session, and each part has its own
-        Path("/proc/self/autogroup").write_text(str(niceness))
 
 
 def _become_broker(settings: Settings) -> None:
@@ -58,7 +48,6 @@ def main(name: str, parent: str, slot: str = "") -> None:
 
             server.run(settings)
         else:
-            _give_way()
             from fitd_workers import process
             from fitd_workers.slot import Slot
 
