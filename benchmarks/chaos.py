@@ -1,197 +1,168 @@
-"""Jobs and batches under random kills, against an undisturbed run: `make chaos`."""
+"""Jobs of every kind under random faults, against an undisturbed run: `make chaos`.
+
+The databases are tried at the same time. At SIGINT or after --minutes, it checks and reports what it has done.
+"""
 
 from __future__ import annotations
 
 import argparse
 import contextlib
 import io
+import itertools
+import math
+import multiprocessing
+import os
 import random
+import shutil
+import signal
 import sys
 import tempfile
 import time
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
+from multiprocessing.synchronize import Event
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
+from benchmarks.chaos_trial import WATCHES, Trial
+from tests.harness.faults import files_capped, frozen, link_fault, read_only, stalled
+from tests.harness.outside import Replicated
+from tests.harness.service import Service, wait_for
+from tests.harness.sites import many_hosts, one_host
 
-import fitd
-from fitd.client import Job, JobFailed, JobNotFound
-from fitd.values.batch_record import joined_records
-from tests.harness.fits import bits, decay, traced
-from tests.harness.service import RECOVERY_SECONDS, Service, wait_for
-from tests.harness.sites import Site, many_hosts, one_host
-
-SITES = {"sqlite": one_host, "postgresql": many_hosts}
-_PATIENCE_SECONDS = 180
-_Request = dict[str, Any]
+SITES = {"sqlite": one_host, "postgresql": partial(many_hosts, database=Replicated)}
+_SHORT_SECONDS, _LONG_SECONDS = (0.05, 0.4), (5.5, 13.0)  # the long ones pass the timeouts, and some the leases
+_LONG_EVERY = 50  # of the faults that last
 
 
-class Outcome(NamedTuple):
-    kills: Counter[str]
-    kills_amid_work: int
-    lost_attempts: int
-    resumes: int
-    slowest_recovery: float
-    lost: int
-    different: int
-    jobs_stored: int
-    jobs_counted: int
-    fits_counted: int
+class Fault(NamedTuple):
+    name: str
+    weight: int  # about how often it comes in a thousand: those that need a restart or a timeout are dear
+    begin: Callable[[], AbstractContextManager[Any]]
+    lasts: bool = True
 
 
-def workload(jobs: int, batches: int, rows: int, rounds: int, seed: int) -> list[_Request]:
-    """Request i belongs to round i % rounds. Each round has a slow fit, so that its kill meets work.
-
-    There are as many live fits and streamed batches as rounds. Undisturbed, they are sent whole.
-    """
-    random_numbers, requests = np.random.default_rng(seed), []
-    for number in range(jobs):
-        fit = traced(model="paced") if number < rounds else decay(("a*exp(-k*x)", "py_decay")[number % 7 == 0])
-        requests.append(fit | {"y": fit["y"] + random_numbers.normal(0, 0.01, len(fit["y"]))})
-    for number in range(batches):
-        fit = decay(points=100)
-        batch = fit | {"y": fit["y"] + random_numbers.normal(0, 0.01, (rows, 100))}
-        requests.insert(rounds + number * rounds // batches, batch)
-    for number in range(rounds):
-        fit = decay()
-        for feed, shape in ("live", 40), ("stream", (2000, 40)):
-            requests.append(fit | {"y": fit["y"] + random_numbers.normal(0, 0.01, shape), "feed": feed})
-        requests[-1]["chain"] = number % 2 == 0
-    return [request | {"request_id": f"chaos-{number}"} for number, request in enumerate(requests)]
+@contextmanager
+def trial_on(database: str, folder: Path, seed: int) -> Iterator[Trial]:
+    with SITES[database](folder, f"--max-watches={WATCHES}", proxied=True) as site, Trial(site, seed) as trial:
+        yield trial
 
 
-def _submit(client: fitd.Client, request: _Request) -> Job:
-    """As a job that is sent whole."""
-    request = {name: value for name, value in request.items() if name != "feed"}
-    return (client.submit_batch if request["y"].ndim == 2 else client.submit)(**request)
+@contextmanager
+def at_once(*actions: Callable[[], None]) -> Iterator[None]:
+    for action in actions:
+        action()
+    yield
 
 
-def _paced(items: Iterable[Any]) -> Iterator[Any]:
-    for item in items:
-        time.sleep(0.05)
-        yield item
+def _faults(trial: Trial, dice: random.Random) -> list[Fault]:
+    site = trial.site
+
+    def kill(name: str, weight: int, action: Callable[[], None]) -> Fault:
+        return Fault(f"killed {name}", weight, partial(at_once, action), lasts=False)
+
+    def kill_a_child(commands: list[Service], name: str) -> None:
+        command = dice.choice(commands)
+        dice.choice(wait_for(lambda: command.parts(name))).kill()
+
+    def on_a_link(kind: str) -> AbstractContextManager[None]:
+        ends = dice.choice(list(site.links.values()))
+        return link_fault(kind, dice.sample(ends, dice.randint(1, len(ends))))
+
+    links = {"cut": 200, "delayed": 130, "black-holed": 200, "dead": 20}
+    faults = [Fault(f"{kind} link", weight, partial(on_a_link, kind)) for kind, weight in links.items()]
+    faults += [
+        Fault("stalled database", 120, partial(stalled, site.database_url)),
+        Fault("flood", 20, trial.flood),
+        kill("worker process", 15, partial(kill_a_child, site.workers, "worker")),
+        kill("server process", 10, partial(kill_a_child, site.servers, "server")),
+        kill("everything", 4, site.kill),
+    ]
+    if not site.outside:
+        [service] = site.servers
+        return [
+            *faults,
+            kill("broker", 15, partial(kill_a_child, site.servers, "broker")),
+            Fault("frozen broker", 100, partial(frozen, partial(service.parts, "broker"))),
+            Fault("full disk", 50, partial(files_capped, service, 4096)),
+        ]
+    pair, broker = site.outside["postgresql"], site.outside["broker"]
+    return [
+        *faults,
+        kill("broker", 15, broker.kill),
+        kill("PostgreSQL", 8, lambda: pair.primary.kill()),
+        kill("whole worker", 5, lambda: dice.choice(site.workers).kill()),
+        kill("whole server", 5, lambda: dice.choice(site.servers).kill()),
+        Fault("frozen broker", 60, partial(frozen, broker.processes)),
+        Fault("frozen PostgreSQL", 130, lambda: frozen(pair.primary.processes)),
+        Fault("read-only PostgreSQL", 40, lambda: read_only(pair.primary)),
+        Fault("full disk", 8, lambda: files_capped(pair.primary, 4096)),
+        Fault("failover", 10, partial(at_once, pair.promote, pair.rebuild), lasts=False),
+    ]
 
 
-def _fed(client: fitd.Client, feed: str, x: Any, y: Any, **keywords: Any) -> Any:
-    """The result of a live or a streamed job, whose data take two seconds to arrive."""
-    if feed == "stream":
-        return joined_records(list(client.stream_batch(x=x, blocks=_paced(np.split(y, 40)), **keywords)))
-    scan = client.live(**keywords)
-    for point in _paced(zip(x, y, strict=True)):
-        scan.append(*point)
-    return scan.finish(_PATIENCE_SECONDS)
+def disturb(trial: Trial, seed: int) -> Iterator[int]:
+    """Causes one fault for each step, and yields how many kinds are still to come. Each comes before any does again."""
+    dice = random.Random(seed)
+    faults = _faults(trial, dice)
+    untried, lasting, long_ones = dice.sample(faults, len(faults)), 0, list[Fault]()
+    while True:
+        fault = untried.pop() if untried else dice.choices(faults, [each.weight for each in faults])[0]
+        lasting += fault.lasts
+        if is_long := fault.lasts and lasting % _LONG_EVERY == 0:
+            long_ones = long_ones or [each for each in dice.sample(faults, len(faults)) if each.lasts]
+            fault = long_ones.pop()
+        seconds = dice.uniform(*(_LONG_SECONDS if is_long else _SHORT_SECONDS)) * fault.lasts
+        slow_fit = is_long or not fault.lasts or dice.random() < 0.03
+        trial.suffer(fault.name + ", long" * is_long, fault.begin(), seconds, slow_fit)
+        yield len(untried)
 
 
-def _bits(outcome: Callable[[], Any]) -> bytes | None:
-    try:
-        result = outcome()
-        result = result.result(_PATIENCE_SECONDS) if isinstance(result, Job) else result
-    except (JobFailed, JobNotFound, TimeoutError) as error:
-        print(f"{error!r}", file=sys.stderr)
-        return None
-    if isinstance(result, fitd.FitResult):
-        return bits(result)
-    return b"".join(column.tobytes() for column in vars(result).values() if isinstance(column, np.ndarray))
-
-
-def undisturbed(folder: Path, requests: list[_Request]) -> list[bytes | None]:
-    with one_host(folder) as site:
-        return [_bits(job.result) for job in [_submit(site.servers[0].client, request) for request in requests]]
-
-
-def _kill_a_child(commands: list[Service], name: str, dice: random.Random) -> None:
-    command = dice.choice(commands)
-    dice.choice(wait_for(lambda: command.parts(name))).kill()
-
-
-def _faults(site: Site, dice: random.Random) -> dict[str, Callable[[], None]]:
-    faults: dict[str, Callable[[], None]] = {
-        "worker process": partial(_kill_a_child, site.workers, "worker", dice),
-        "server process": partial(_kill_a_child, site.servers, "server", dice),
-        "broker": partial(_kill_a_child, site.servers, "broker", dice),
-        "everything": site.kill,
-    }
-    if site.outside:
-        faults |= {name: part.kill for name, part in site.outside.items()}
-        faults["whole worker"] = lambda: dice.choice(site.workers).kill()
-        faults["whole server"] = lambda: dice.choice(site.servers).kill()
-    return faults
-
-
-def disturbed(site: Site, requests: list[_Request], expected: list[bytes | None], kills: int, seed: int) -> Outcome:
-    """Each kill falls while jobs are being sent and fitted. A small urgent fit then shows when work moves again."""
-    dice, first = random.Random(seed), site.servers[0]
-    faults, done, amid_work, slowest, sent = _faults(site, dice), Counter[str](), 0, 0.0, {}
-    names: list[str] = []
-    with first.signal("slow"), ThreadPoolExecutor(4) as senders, ThreadPoolExecutor(2 * kills) as feeders:
-        for turn in range(kills):
-            for number in range(turn, len(requests), kills):
-                client, request = dice.choice(site.servers).client, requests[number]
-                is_fed = "feed" in request
-                sent[number] = (
-                    feeders.submit(_fed, client, **request) if is_fed else senders.submit(_submit, client, request)
-                )
-            time.sleep(dice.uniform(0.05, 1.5))
-            amid_work += first.client.status().running > 0
-            names = names or dice.sample(list(faults), len(faults))  # every kind, before any comes again
-            faults[name := names.pop()]()
-            site.start()
-            back = time.monotonic()
-            first.client.fit(**decay(), priority=1, timeout=_PATIENCE_SECONDS)
-            slowest = max(slowest, time.monotonic() - back)
-            done[name] += 1
-    found = [_bits(sent[number].result) for number in range(len(requests))]
-    return Outcome(
-        kills=done,
-        kills_amid_work=amid_work,
-        lost_attempts=int(first.metric("fitd_lost_attempts_total")),
-        resumes=int(first.metric("fitd_resumes_total")),
-        slowest_recovery=round(slowest, 1),
-        lost=found.count(None),
-        different=sum(mine is not None and mine != right for mine, right in zip(found, expected, strict=True)),
-        jobs_stored=len(list(first.client.jobs())) - kills,
-        jobs_counted=int(first.metric("fitd_jobs_total")) - kills,
-        fits_counted=int(first.metric("fitd_fits_total")) - kills,
-    )
-
-
-def broken_promises(outcome: Outcome, requests: list[_Request]) -> list[str]:
-    fits = sum(len(np.atleast_2d(request["y"])) for request in requests)
-    promises = {
-        "no job is lost": outcome.lost == 0,
-        "every result has the undisturbed bits": outcome.different == 0,
-        "each request makes one job": outcome.jobs_stored == len(requests),
-        "each job ends once": outcome.jobs_counted == len(requests),
-        "each fit is finished once": outcome.fits_counted == fits,
-        f"work moves again within {RECOVERY_SECONDS} s": outcome.slowest_recovery <= RECOVERY_SECONDS,
-    }
-    return [promise for promise, kept in promises.items() if not kept]
+def _run(database: str, folder: Path, given: argparse.Namespace, stop: Event) -> None:
+    os.setsid()  # or Ctrl-C would also stop the site, which must still be checked
+    say, began, parent = partial(print, file=sys.stdout, flush=True), time.monotonic(), os.getppid()
+    # A service prints its log as it ends.
+    with contextlib.redirect_stdout(io.StringIO()), trial_on(database, folder / database, given.seed) as trial:
+        told = 0
+        for done, _ in enumerate(itertools.islice(disturb(trial, given.seed), given.faults), 1):
+            seconds = time.monotonic() - began
+            for late in trial.late[told:]:
+                say(f"{database}: late after {late}")
+            told = len(trial.late)
+            if done % 25 == 0:
+                slowest = max(trial.slowest.values())
+                say(f"{database}: {done} faults in {seconds:.0f} s; slowest recovery {slowest:.1f} s")
+            if stop.is_set() or seconds > given.minutes * 60 or os.getppid() != parent:
+                break
+        say(f"{database}: checking the results")
+        outcome = trial.outcome(folder / f"{database}-undisturbed")
+    lines = [f"{database}, {time.monotonic() - began:.0f} s", f"  {'fault':28}count  s each  slowest recovery"]
+    for name, count in sorted(trial.counts.items()):
+        lines.append(f"  {name:28}{count:5}{trial.seconds[name] / count:8.1f}{trial.slowest[name]:8.1f}")
+    lines += [f"  {name}: {value}" for name, value in outcome._asdict().items()]
+    say("\n".join([*lines, *(f"  BROKEN: {promise}" for promise in outcome.broken_promises())]))
+    sys.exit(bool(outcome.broken_promises()))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in ("jobs", 2000), ("batches", 8), ("rows", 50_000), ("kills", 50), ("seed", 1):
-        parser.add_argument(f"--{name}", type=int, default=default)
+    parser.add_argument("--faults", type=int, default=1000, help="on each database")
+    parser.add_argument("--minutes", type=float, default=math.inf, help="begin no fault after so long")
+    parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--database", choices=SITES, action="append")
-    given, broken = parser.parse_args(), []
-    requests = workload(given.jobs, given.batches, given.rows, given.kills, given.seed)
-    with tempfile.TemporaryDirectory(prefix="fitd-chaos-") as folder:
-        with contextlib.redirect_stdout(io.StringIO()):  # a service prints its log as it ends
-            expected = undisturbed(Path(folder, "undisturbed"), requests)
-        for kind in given.database or SITES:
-            began = time.monotonic()
-            with contextlib.redirect_stdout(sys.stderr), SITES[kind](Path(folder, kind)) as site:
-                outcome = disturbed(site, requests, expected, given.kills, given.seed)
-            print(
-                f"{kind}: {given.jobs} jobs, {given.batches} batches of {given.rows}, {time.monotonic() - began:.0f} s"
-            )
-            print(*(f"  {name}: {value}" for name, value in outcome._asdict().items()), sep="\n", flush=True)
-            broken += [f"{kind}: {promise}" for promise in broken_promises(outcome, requests)]
-    sys.exit("\n".join(["broken promises:", *broken]) if broken else 0)
+    given, context = parser.parse_args(), multiprocessing.get_context("spawn")
+    folder, stop = Path(tempfile.mkdtemp(prefix="fitd-chaos-")), context.Event()
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, lambda *_: stop.set())
+    runs = [context.Process(target=_run, args=(name, folder, given, stop)) for name in given.database or SITES]
+    for run in runs:
+        run.start()
+    for run in runs:
+        run.join()
+    if any(run.exitcode for run in runs):
+        sys.exit(f"the logs are kept in {folder}")
+    shutil.rmtree(folder)
 
 
 if __name__ == "__main__":

@@ -5,26 +5,17 @@ import pytest
 from benchmarks import chaos, soak
 from tests.harness.sites import one_host
 
-KILLS = 4
 
-
-@pytest.fixture(scope="module")
-def requests():
-    return chaos.workload(jobs=80, batches=2, rows=5000, rounds=KILLS, seed=1)
-
-
-@pytest.fixture(scope="module")
-def expected(tmp_path_factory, requests):
-    return chaos.undisturbed(tmp_path_factory.mktemp("undisturbed"), requests)
-
-
-@pytest.mark.parametrize("kind", chaos.SITES)
-def test_random_kills_lose_nothing_and_change_nothing(request, tmp_path, kind, requests, expected):
-    if kind == "postgresql":
+@pytest.mark.parametrize("database", chaos.SITES)
+def test_one_fault_of_each_kind_loses_nothing_and_changes_nothing(request, tmp_path, database):
+    if database == "postgresql":
         request.getfixturevalue("has_postgresql")
-    with chaos.SITES[kind](tmp_path) as site:
-        outcome = chaos.disturbed(site, requests, expected, KILLS, seed=1)
-    assert chaos.broken_promises(outcome, requests) == [], outcome
+    with chaos.trial_on(database, tmp_path / "site", seed=1) as trial:
+        for kinds_to_come in chaos.disturb(trial, seed=1):
+            if not kinds_to_come:
+                break
+        outcome = trial.outcome(tmp_path / "undisturbed")
+    assert outcome.broken_promises() == [], outcome
 
 
 def test_formulas_add_no_series_and_500_watchers_leave_room_for_submissions(tmp_path):

@@ -3,7 +3,7 @@
 import fcntl
 import sqlite3
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import psutil
 import pytest
@@ -14,6 +14,7 @@ from fitd.client import ServiceUnavailable
 from fitd.jobs import database as database_module
 from fitd.jobs.database import Database
 from fitd.jobs.tasks import Tasks
+from tests.harness.faults import files_capped
 from tests.harness.fits import decay, traced
 from tests.harness.service import RECOVERY_SECONDS, wait_for
 from tests.harness.sites import one_host
@@ -23,19 +24,6 @@ from tests.harness.sites import one_host
 def site(tmp_path_factory):
     with one_host(tmp_path_factory.mktemp("storage"), "--workers=1") as site:
         yield site
-
-
-@contextmanager
-def files_capped(service, size):
-    """To the service, a write past `size` in any file fails, as on a full disk."""
-    limits = {process: process.rlimit(psutil.RLIMIT_FSIZE) for process in service.processes()}
-    for process, (_, hard) in limits.items():
-        process.rlimit(psutil.RLIMIT_FSIZE, (size, hard))
-    try:
-        yield
-    finally:
-        for process, limit in limits.items():
-            process.rlimit(psutil.RLIMIT_FSIZE, limit)
 
 
 @pytest.mark.skipif(not hasattr(psutil, "RLIMIT_FSIZE"), reason="the limits of a running process cannot be set here")

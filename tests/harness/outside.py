@@ -1,4 +1,4 @@
-"""A real PostgreSQL and a real Valkey on loopback, which can be killed and come back at the same address."""
+"""Real PostgreSQL, PgBouncer and Valkey on loopback, which can be killed and come back at the same address."""
 
 import os
 import pwd
@@ -8,7 +8,7 @@ import signal
 import socket
 import subprocess
 import tempfile
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -35,6 +35,10 @@ def postgresql_programs():
     return found and Path(found).resolve().parent
 
 
+def pgbouncer_program():
+    return shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
+
+
 def _unprivileged():
     """Keywords of Popen, since PostgreSQL refuses to run as root."""
     if os.geteuid():
@@ -46,7 +50,7 @@ def _unprivileged():
     return {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}
 
 
-class _Daemon:
+class Daemon:
     """Lives in a temporary folder of its own: another user could not enter pytest's."""
 
     def __enter__(self):
@@ -80,35 +84,64 @@ class _Daemon:
             kill_tree(psutil.Process(self.process.pid))
             self.process.wait()
 
+    def processes(self):
+        """Parents first."""
+        if self.process.poll() is not None:
+            return []
+        return [parent := psutil.Process(self.process.pid), *parent.children(recursive=True)]
 
-class PostgreSQL(_Daemon):
-    def url(self, name="postgres"):
-        return f"postgresql://fitd:{self._password}@127.0.0.1:{self.port}/{name}"
+    def _answers(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+class PostgreSQL(Daemon):
+    @property
+    def ports(self):
+        return [self.port]
+
+    def url(self, name="postgres", ports=()):
+        hosts = ",".join(f"127.0.0.1:{port}" for port in ports or self.ports)
+        return f"postgresql://fitd:{self.password}@{hosts}/{name}"
 
     @contextmanager
     def database(self):
         """The URL of an empty database."""
         name = f"fitd_{os.urandom(6).hex()}"
-        self._execute(f"CREATE DATABASE {name}")
+        self.execute(f"CREATE DATABASE {name}")
         try:
             yield self.url(name)
         finally:
-            self._execute(f"DROP DATABASE {name} WITH (FORCE)")
+            self.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
-    def _execute(self, statement):
+    def execute(self, statement):
+        """Returns the first value of the answer, if there is one."""
         with psycopg.connect(self.url(), autocommit=True) as connection:
-            connection.execute(statement)
+            answer = connection.execute(statement)
+            return answer.fetchone()[0] if answer.description else None
 
     def _prepare(self):
         assert postgresql_programs(), NO_POSTGRESQL
-        self._password, secret = os.urandom(12).hex(), self.folder / "password"
-        secret.write_text(self._password)
+        self.password, secret = os.urandom(12).hex(), self.folder / "password"
+        secret.write_text(self.password)
         if user := _unprivileged():
             for path in self.folder, secret:
                 os.chown(path, user["user"], user["group"])
         flags = "-D data -U fitd --pwfile=password --auth=scram-sha-256 --no-locale --encoding=UTF8 --no-sync"
-        command = [postgresql_programs() / "initdb", *flags.split()]
-        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, **user)
+        self._run("initdb", *flags.split())
+
+    def follow(self, primary):
+        """Drop the data, and come back as a standby of `primary`."""
+        self.kill()
+        shutil.rmtree(self.folder / "data")
+        self.password = primary.password
+        flags = "-D data --write-recovery-conf --checkpoint=fast --no-sync --no-manifest"
+        self._run("pg_basebackup", f"--dbname={primary.url()}", *flags.split())
+        self.start()
+
+    def _run(self, program, *words):
+        command = [postgresql_programs() / program, *words]
+        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, **_unprivileged())
         assert done.returncode == 0, done.stderr
 
     def _launch(self, **keywords):
@@ -119,25 +152,87 @@ class PostgreSQL(_Daemon):
 
     def _answers(self):
         with suppress(psycopg.OperationalError):
-            self._execute("SELECT 1")
+            self.execute("SELECT 1")
             return True
         return False
 
 
-class Valkey(_Daemon):
-    """Saves nothing, so it comes back empty."""
+class Replicated:
+    """A primary and its synchronous standby, which change places at each failover."""
 
-    def url(self):
-        return f"redis://:{self._password}@127.0.0.1:{self.port}/0"
+    def __enter__(self):
+        with ExitStack() as stack:
+            self.primary, self.standby = stack.enter_context(PostgreSQL()), stack.enter_context(PostgreSQL())
+            self.ports = [self.primary.port, self.standby.port]
+            # A standby that was away must find the log that it missed, and look for it soon.
+            for setting in "synchronous_standby_names='*'", "wal_keep_size=128", "wal_retrieve_retry_interval=100":
+                self.primary.execute(f"ALTER SYSTEM SET {setting}")
+            self.primary.execute("SELECT pg_reload_conf()")
+            self.rebuild()
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_):
+        self._stack.close()
+
+    def url(self, ports=()):
+        return self.primary.url(ports=ports or self.ports)
+
+    def start(self):
+        self.primary.start()
+        self.standby.start()
+
+    def kill(self):
+        self.primary.kill()
+        self.standby.kill()
+
+    def promote(self):
+        """The primary dies. Commits then wait until `rebuild` has given the new one a standby."""
+        self.primary.kill()
+        assert self.standby.execute("SELECT pg_promote()")
+        self.primary, self.standby = self.standby, self.primary
+
+    def rebuild(self):
+        self.standby.follow(self.primary)
+        wait_for(lambda: self.primary.execute("SELECT count(*) FROM pg_stat_replication WHERE sync_state = 'sync'"))
+
+
+class PgBouncer(Daemon):
+    """In transaction mode, with so few connections to `database` that its clients keep changing them."""
+
+    def __init__(self, database):
+        self._database = database
+
+    @property
+    def ports(self):
+        return [self.port]
+
+    def url(self, ports=()):
+        return self._database.url(ports=ports or self.ports)
 
     def _prepare(self):
-        self._password = os.urandom(12).hex()
-        settings = f'port {self.port}\nbind 127.0.0.1\nsave ""\nlocale-collate C\nrequirepass {self._password}\n'
+        (self.folder / "users").write_text(f'"fitd" "{self._database.password}"\n')
+        settings = f"[databases] postgres=host=127.0.0.1\tport={self._database.port} [pgbouncer] listen_addr=127.0.0.1"
+        settings += f" listen_port={self.port} unix_socket_dir= auth_type=scram-sha-256 auth_file=users"
+        settings += " pool_mode=transaction default_pool_size=4 server_round_robin=1 "
+        (self.folder / "pgbouncer.ini").write_text(settings.replace(" ", "\n"))
+        if user := _unprivileged():
+            os.chown(self.folder, user["user"], user["group"])
+
+    def _launch(self, **keywords):
+        return subprocess.Popen([pgbouncer_program(), "pgbouncer.ini"], **keywords, **_unprivileged())
+
+
+class Valkey(Daemon):
+    """Saves nothing, so it comes back empty."""
+
+    def url(self, port=None):
+        return f"redis://:{self.password}@127.0.0.1:{port or self.port}/0"
+
+    def _prepare(self):
+        self.password = os.urandom(12).hex()
+        settings = f'port {self.port}\nbind 127.0.0.1\nsave ""\nlocale-collate C\nrequirepass {self.password}\n'
         (self.folder / "valkey.conf").write_text(settings)
 
     def _launch(self, **keywords):
         return subprocess.Popen([get_binary_path(), "valkey.conf"], **keywords)
-
-    def _answers(self):
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
