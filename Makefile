@@ -4,7 +4,7 @@ STUBS ?= .
 DIST ?= dist
 VERSION = $$($(BIN)/fitd --version | cut -d' ' -f3)
 
-.PHONY: setup demo test test-long bench chaos soak accuracy scattered docs lint stubs check-stubs dist pins freeze
+.PHONY: setup demo test test-long test-tools test-upgrade bench chaos soak accuracy scattered docs lint stubs check-stubs dist pins freeze
 
 setup: .venv/.installed
 
@@ -24,7 +24,16 @@ test: setup
 
 test-long: setup
 	$(BIN)/fitd compile
-	$(BIN)/pytest --numprocesses=2 --dist=loadfile -m long $(ARGS)
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile -m "long and not upgrade" $(ARGS)
+
+test-upgrade: setup
+	$(BIN)/fitd compile
+	$(BIN)/pytest -m upgrade $(ARGS)
+
+# What the tests of deploy/ need and Debian lacks: an API server with its store, and the image's Python.
+test-tools: setup
+	test -d .venv/tools || micromamba create --yes --quiet --prefix $(CURDIR)/.venv/tools --override-channels \
+	    --channel conda-forge kubernetes-server kubernetes-client etcd python=$$(sed -n 's/^ARG PYTHON=//p' Dockerfile)
 
 accuracy: setup
 	$(BIN)/python -m benchmarks.accuracy $(ARGS)

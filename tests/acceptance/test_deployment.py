@@ -20,7 +20,7 @@ from packaging.requirements import Requirement
 import fitd
 from fitd_cli.main import main
 from tests.harness.fits import decay
-from tests.harness.outside import free_port
+from tests.harness.outside import free_port, tool
 from tests.harness.service import Service
 
 ROOT = Path(__file__).parents[2]
@@ -115,10 +115,15 @@ def test_the_pins_satisfy_the_package():
 
 @pytest.mark.skipif(os.uname()[::4] != ("Linux", "x86_64"), reason="the image's defaults are for Linux on x86-64")
 def test_the_dockerfiles_commands_install_serve_and_report_health(tmp_path):
-    """Both stages run in one folder, which stands for /. Nothing changes user, and it listens only on loopback."""
+    """Both stages run in one folder, which stands for /. Nothing changes user, and it listens only on loopback.
+
+    It uses the image's Python where that is installed.
+    """
+    python = tool("python" + dict(instructions()[:1])["ARG"].removeprefix("PYTHON="))
+    is_usable = python and subprocess.run([python, "-V"], capture_output=True).returncode == 0  # or only pyenv's shim
     (tmp_path / "src").mkdir()
     (tmp_path / "bin").mkdir()
-    (tmp_path / "bin" / "python").symlink_to(Path(sys.executable).resolve())
+    (tmp_path / "bin" / "python").symlink_to(Path(python if is_usable else sys.executable).resolve())
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("FITD_", "PYTHON"))}
     environment["PATH"] = f"{tmp_path}/bin:{os.environ['PATH']}"
     last = {}
@@ -137,6 +142,10 @@ def test_the_dockerfiles_commands_install_serve_and_report_health(tmp_path):
     shutil.rmtree(tmp_path / "src")
     shutil.rmtree(tmp_path / "opt" / "tools")
 
+    # As in the container: only the image's variables, no home, and no program but the image's own.
+    environment = {name: value for name, value in environment.items() if name.startswith("FITD_")}
+    environment |= {"PATH": f"{tmp_path}/opt/fitd/bin", "HOME": str(tmp_path / "home")}
+    installed = {path: path.lstat().st_mtime_ns for path in (tmp_path / "opt").rglob("*")}
     environment |= {"FITD_HOST": "127.0.0.1", "FITD_PORT": "0", "FITD_METRICS_PORT": str(free_port())}
     environment["FITD_WEB_PORT"] = "0"
     entry, health = json.loads(last["ENTRYPOINT"]), json.loads(last["HEALTHCHECK"].partition("CMD")[2])
@@ -149,3 +158,5 @@ def test_the_dockerfiles_commands_install_serve_and_report_health(tmp_path):
         check(*health, env=environment)
     assert subprocess.run(health, env=environment, capture_output=True).returncode == 1
     assert "compiling" not in (tmp_path / "serve.log").read_text()
+    assert not (tmp_path / "home").exists()  # the image's user can write neither there nor in /opt
+    assert {path: path.lstat().st_mtime_ns for path in (tmp_path / "opt").rglob("*")} == installed
