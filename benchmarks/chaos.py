@@ -98,7 +98,7 @@ def _faults(trial: Trial, dice: random.Random) -> list[Fault]:
         Fault("frozen PostgreSQL", 130, lambda: frozen(pair.primary.processes)),
         Fault("read-only PostgreSQL", 40, lambda: read_only(pair.primary)),
         Fault("full disk", 8, lambda: files_capped(pair.primary, 4096)),
-        Fault("failover", 10, partial(at_once, pair.promote, pair.rebuild), lasts=False),
+        Fault("failover", 10, partial(at_once, pair.fail_over), lasts=False),
     ]
 
 

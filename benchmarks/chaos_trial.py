@@ -140,9 +140,9 @@ class Trial:
             def client(address: str, owner: str) -> fitd.Client:
                 return stack.enter_context(fitd.Client(address, self._tokens[owner], retry_seconds=_PATIENCE_SECONDS))
 
-            self._clients = [client(f"127.0.0.1:{proxy.port}", "lab") for [proxy] in links]
+            self.clients = [client(f"127.0.0.1:{proxy.port}", "lab") for [proxy] in links]
             self._flooder = client(first.address, "flood")
-            for each in *self._clients, self._flooder:
+            for each in *self.clients, self._flooder:
                 each.status()  # a client gives up early on an address that has never answered
             stack.enter_context(first.signal("slow"))
             self._stack = stack.pop_all()
@@ -157,15 +157,15 @@ class Trial:
         for request in _workload(turn, slow_fit, self._noise):
             self._send(request | {"request_id": f"chaos-{len(self._sent)}"})
         time.sleep(self._noise.uniform(0, 1.3 if slow_fit else 0.02))  # a checkpoint is due after a second
-        status = self._clients[0].status()
+        status = self.clients[0].status()
         self._amid_work += status.running > 0 or any(not sending.done() for _, sending in self._sent[-20:])
         with fault:
             self._send(decay(request_id=f"chaos-{len(self._sent)}"))
             time.sleep(seconds)
         self.site.start()
         ended = time.monotonic()
-        with ThreadPoolExecutor(len(self._clients)) as probes:
-            list(probes.map(lambda each: each.fit(**decay(), priority=1, timeout=_PATIENCE_SECONDS), self._clients))
+        with ThreadPoolExecutor(len(self.clients)) as probes:
+            list(probes.map(lambda each: each.fit(**decay(), priority=1, timeout=_PATIENCE_SECONDS), self.clients))
         recovery = time.monotonic() - ended
         self.counts[name] += 1
         self.seconds[name] += time.monotonic() - began
@@ -195,7 +195,7 @@ class Trial:
         requests, first = [request for request, _ in self._sent], self.site.servers[0]
         found = [_bits(sending.result) for _, sending in self._sent]
         expected = _undisturbed(folder, requests)
-        probes = self.counts.total() * len(self._clients)
+        probes = self.counts.total() * len(self.clients)
         return Outcome(
             faults=self.counts.total(),
             faults_amid_work=self._amid_work,
@@ -210,13 +210,13 @@ class Trial:
                 mine not in (None, expected[request["request_id"]])
                 for mine, request in zip(found, requests, strict=True)
             ),
-            jobs_stored=sum(1 for client in (self._clients[0], self._flooder) for _ in client.jobs()),
+            jobs_stored=sum(1 for client in (self.clients[0], self._flooder) for _ in client.jobs()),
             jobs_counted=int(first.metric("fitd_jobs_total")),
             fits_counted=int(first.metric("fitd_fits_total")),
         )
 
     def _send(self, request: _Request) -> None:
-        client = self._clients[self._noise.integers(len(self._clients))]
+        client = self.clients[self._noise.integers(len(self.clients))]
         if "feed" in request:
             self._sent.append((request, self._feeders.submit(_fed, client, **request)))
         else:

@@ -53,16 +53,11 @@ def stalled(url):
 @contextmanager
 def read_only(postgresql):
     """As a primary that is fenced off: its sessions stay, and refuse to write."""
-
-    def switch(value):
-        postgresql.execute(f"ALTER SYSTEM SET default_transaction_read_only = {value}")
-        postgresql.execute("SELECT pg_reload_conf()")
-
-    switch("on")
+    postgresql.configure(default_transaction_read_only="on")
     try:
         yield
     finally:
-        switch("off")
+        postgresql.configure(default_transaction_read_only="off")
 
 
 @contextmanager

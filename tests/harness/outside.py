@@ -7,6 +7,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import tempfile
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -33,6 +34,11 @@ def postgresql_programs():
     debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"), key=lambda path: float(path.parts[-3]))
     found = debian[-1] if debian else shutil.which("initdb")
     return found and Path(found).resolve().parent
+
+
+def tool(name):
+    """Where `make test-tools` puts a program, or else on PATH."""
+    return shutil.which(name, path=Path(sys.prefix, "tools", "bin")) or shutil.which(name)
 
 
 def pgbouncer_program():
@@ -120,6 +126,11 @@ class PostgreSQL(Daemon):
             answer = connection.execute(statement)
             return answer.fetchone()[0] if answer.description else None
 
+    def configure(self, **settings):
+        for name, value in settings.items():
+            self.execute(f"ALTER SYSTEM SET {name} = '{value}'")
+        self.execute("SELECT pg_reload_conf()")
+
     def _prepare(self):
         assert postgresql_programs(), NO_POSTGRESQL
         self.password, secret = os.urandom(12).hex(), self.folder / "password"
@@ -165,10 +176,8 @@ class Replicated:
             self.primary, self.standby = stack.enter_context(PostgreSQL()), stack.enter_context(PostgreSQL())
             self.ports = [self.primary.port, self.standby.port]
             # A standby that was away must find the log that it missed, and look for it soon.
-            for setting in "synchronous_standby_names='*'", "wal_keep_size=128", "wal_retrieve_retry_interval=100":
-                self.primary.execute(f"ALTER SYSTEM SET {setting}")
-            self.primary.execute("SELECT pg_reload_conf()")
-            self.rebuild()
+            self.primary.configure(synchronous_standby_names="*", wal_keep_size=128, wal_retrieve_retry_interval=100)
+            self._rebuild()
             self._stack = stack.pop_all()
         return self
 
@@ -187,32 +196,36 @@ class Replicated:
         self.standby.kill()
 
     def promote(self):
-        """The primary dies. Commits then wait until `rebuild` has given the new one a standby."""
-        self.primary.kill()
         assert self.standby.execute("SELECT pg_promote()")
         self.primary, self.standby = self.standby, self.primary
 
-    def rebuild(self):
+    def fail_over(self):
+        """The primary dies. Commits then wait until it is back as the new one's standby."""
+        self.primary.kill()
+        self.promote()
+        self._rebuild()
+
+    def _rebuild(self):
         self.standby.follow(self.primary)
         wait_for(lambda: self.primary.execute("SELECT count(*) FROM pg_stat_replication WHERE sync_state = 'sync'"))
 
 
 class PgBouncer(Daemon):
-    """In transaction mode, with so few connections to `database` that its clients keep changing them."""
+    """In transaction mode, with so few connections to the database at `url` that its clients keep changing them."""
 
-    def __init__(self, database):
-        self._database = database
+    def __init__(self, server, url):
+        self._server, self._name = server, url.rpartition("/")[2]
 
     @property
     def ports(self):
         return [self.port]
 
     def url(self, ports=()):
-        return self._database.url(ports=ports or self.ports)
+        return self._server.url(self._name, ports or self.ports)
 
     def _prepare(self):
-        (self.folder / "users").write_text(f'"fitd" "{self._database.password}"\n')
-        settings = f"[databases] postgres=host=127.0.0.1\tport={self._database.port} [pgbouncer] listen_addr=127.0.0.1"
+        (self.folder / "users").write_text(f'"fitd" "{self._server.password}"\n')
+        settings = f"[databases] *=host=127.0.0.1\tport={self._server.port} [pgbouncer] listen_addr=127.0.0.1"
         settings += f" listen_port={self.port} unix_socket_dir= auth_type=scram-sha-256 auth_file=users"
         settings += " pool_mode=transaction default_pool_size=4 server_round_robin=1 "
         (self.folder / "pgbouncer.ini").write_text(settings.replace(" ", "\n"))
