@@ -45,7 +45,8 @@ class Fault(NamedTuple):
 
 @contextmanager
 def trial_on(database: str, folder: Path, seed: int) -> Iterator[Trial]:
-    with SITES[database](folder, f"--max-watches={WATCHES}", proxied=True) as site, Trial(site, seed) as trial:
+    flags = [f"--max-watches={WATCHES}"]
+    with SITES[database](folder, server_flags=flags, proxied=True) as site, Trial(site, seed) as trial:
         yield trial
 
 

@@ -44,15 +44,15 @@ def _client_links(stack, servers):
 
 
 @contextmanager
-def one_host(folder, *flags, proxied=False):
+def one_host(folder, *flags, server_flags=(), proxied=False):
     """`fitd serve` with two worker processes, on SQLite."""
-    with serve(folder, "--workers=2", *_ports(), *flags) as service, ExitStack() as stack:
+    with serve(folder, "--workers=2", *_ports(), *flags, *server_flags) as service, ExitStack() as stack:
         links = {"client to server": _client_links(stack, [service])} if proxied else {}
         yield Site([service], [service], f"sqlite:///{folder}/data/fitd.db", links=links)
 
 
 @contextmanager
-def many_hosts(folder, *flags, database=PostgreSQL, proxied=False):
+def many_hosts(folder, *flags, server_flags=(), database=PostgreSQL, proxied=False):
     """Two of `fitd server` and two of `fitd worker`, started together on an empty PostgreSQL and a Valkey."""
     with database() as store, Valkey() as broker, ExitStack() as stack:
         commands, links = [], {}
@@ -63,7 +63,7 @@ def many_hosts(folder, *flags, database=PostgreSQL, proxied=False):
                 links.setdefault(f"{role} to database", []).append(to_store)
                 links.setdefault(f"{role} to broker", []).append([to_broker])
                 urls = store.url(ports=[proxy.port for proxy in to_store]), broker.url(to_broker.port)
-            own = _ports() if role == "server" else ["--workers=1"]
+            own = [*_ports(), *server_flags] if role == "server" else ["--workers=1"]
             shared = f"--database={urls[0]}", f"--broker={urls[1]}", f"--models={MODELS}", *flags
             commands.append(stack.push(Service(folder, role, *shared, *own)))
         for command in commands:
