@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 import psutil
 import psycopg
 
+from tests.harness.outside import as_user
 from tests.harness.proxy import FAULTS
 
 
@@ -75,8 +76,9 @@ def _cap(part, size):
     done = set()
     with suppress(psutil.NoSuchProcess):  # the part has died of it
         while new := [process for process in part.processes() if process not in done]:
-            user, group = new[0].uids().real, new[0].gids().real
             script = f"for pid; do prlimit --pid $pid --fsize={size}:; done"
             words = ["sh", "-c", script, "sh", *(str(process.pid) for process in new)]
-            subprocess.run(words, user=user, group=group, cwd="/", stderr=subprocess.DEVNULL)
+            subprocess.run(
+                [*as_user(new[0].uids().real, new[0].gids().real), *words], cwd="/", stderr=subprocess.DEVNULL
+            )
             done.update(new)

@@ -45,15 +45,20 @@ def pgbouncer_program():
     return shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
 
 
+def as_user(user, group):
+    """Words to put before a command. Popen's `user` would fork, and gRPC's threads can crash the child."""
+    return [] if user == os.geteuid() else ["setpriv", f"--reuid={user}", f"--regid={group}", "--clear-groups"]
+
+
 def _unprivileged():
-    """Keywords of Popen, since PostgreSQL refuses to run as root."""
+    """A user and a group, since PostgreSQL refuses to run as root."""
     if os.geteuid():
-        return {}
+        return os.geteuid(), os.getegid()
     try:
         user = pwd.getpwnam("postgres")
     except KeyError:
         user = pwd.getpwnam("nobody")
-    return {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}
+    return user.pw_uid, user.pw_gid
 
 
 class Daemon:
@@ -79,11 +84,14 @@ class Daemon:
 
     def start(self):
         """Start it, unless it runs, and wait until it answers."""
-        if self.process is None or self.process.poll() is not None:
+        if not (self.process and self._comes_up()):  # one that still runs may be dying
             with (self.folder / "log").open("a") as log:
                 self.process = self._launch(cwd=self.folder, stdout=log, stderr=log)
+            assert self._comes_up(), (self.folder / "log").read_text()[-5000:]
+
+    def _comes_up(self):
         wait_for(lambda: self.process.poll() is not None or self._answers())
-        assert self.process.poll() is None, (self.folder / "log").read_text()
+        return self.process.poll() is None
 
     def kill(self):
         if self.process.poll() is None:
@@ -135,9 +143,8 @@ class PostgreSQL(Daemon):
         assert postgresql_programs(), NO_POSTGRESQL
         self.password, secret = os.urandom(12).hex(), self.folder / "password"
         secret.write_text(self.password)
-        if user := _unprivileged():
-            for path in self.folder, secret:
-                os.chown(path, user["user"], user["group"])
+        for path in self.folder, secret:
+            os.chown(path, *_unprivileged())
         flags = "-D data -U fitd --pwfile=password --auth=scram-sha-256 --no-locale --encoding=UTF8 --no-sync"
         self._run("initdb", *flags.split())
 
@@ -151,15 +158,15 @@ class PostgreSQL(Daemon):
         self.start()
 
     def _run(self, program, *words):
-        command = [postgresql_programs() / program, *words]
-        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, **_unprivileged())
+        command = [*as_user(*_unprivileged()), postgresql_programs() / program, *words]
+        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
 
     def _launch(self, **keywords):
         settings = f"port={self.port} listen_addresses=127.0.0.1 unix_socket_directories= "
         settings += "dynamic_shared_memory_type=mmap"  # a kill then leaves nothing outside the folder
         command = [postgresql_programs() / "postgres", "-D", "data", *(f"--{pair}" for pair in settings.split())]
-        return subprocess.Popen(command, **keywords, **_unprivileged())
+        return subprocess.Popen([*as_user(*_unprivileged()), *command], **keywords)
 
     def _answers(self):
         with suppress(psycopg.OperationalError):
@@ -177,6 +184,7 @@ class Replicated:
             self.ports = [self.primary.port, self.standby.port]
             # A standby that was away must find the log that it missed, and look for it soon.
             self.primary.configure(synchronous_standby_names="*", wal_keep_size=128, wal_retrieve_retry_interval=100)
+            self.primary.configure(checkpoint_completion_target=0)  # a new standby waits for a checkpoint
             self._rebuild()
             self._stack = stack.pop_all()
         return self
@@ -229,11 +237,10 @@ class PgBouncer(Daemon):
         settings += f" listen_port={self.port} unix_socket_dir= auth_type=scram-sha-256 auth_file=users"
         settings += " pool_mode=transaction default_pool_size=4 server_round_robin=1 "
         (self.folder / "pgbouncer.ini").write_text(settings.replace(" ", "\n"))
-        if user := _unprivileged():
-            os.chown(self.folder, user["user"], user["group"])
+        os.chown(self.folder, *_unprivileged())
 
     def _launch(self, **keywords):
-        return subprocess.Popen([pgbouncer_program(), "pgbouncer.ini"], **keywords, **_unprivileged())
+        return subprocess.Popen([*as_user(*_unprivileged()), pgbouncer_program(), "pgbouncer.ini"], **keywords)
 
 
 class Valkey(Daemon):
