@@ -15,11 +15,21 @@ from typing import Any, TypeVar
 
 from fitd.jobs.settings import Settings
 from fitd.wire.errors import ServiceBusy, ServiceError, exception_for
+from fitd_service.assembly import Assembly
+from fitd_service.web.local import Caller, LocalClient, Stub
 
 _T = TypeVar("_T")
 _PROCESSES = 2  # the second starts when it is first needed
 _SECONDS = 60.0
 _log = logging.getLogger(__name__)
+
+
+class SideClient(LocalClient):
+    """What work in a side process gets. `parts` reach what no call gives: Python models, and one row of a batch."""
+
+    def __init__(self, parts: Assembly) -> None:
+        super().__init__(Stub(parts.service, (), Caller()))
+        self.parts = parts
 
 
 class _Process:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import logging
 import os
 import sys
@@ -18,7 +19,7 @@ from fitd.jobs.settings import Settings
 from fitd.wire.errors import ServiceError, reason_of
 from fitd_service.access import owner
 from fitd_service.assembly import assemble
-from fitd_service.web.local import Caller, LocalClient, Stub
+from fitd_service.web.aside import SideClient
 
 _NICENESS = 10
 _log = logging.getLogger("fitd_service.web.beside")
@@ -51,14 +52,15 @@ def main(descriptor: int, parent: int) -> None:
     line = Connection(descriptor)
     settings = Settings.from_json(line.recv())
     logs.configure("web", settings.log_level)
-    service = assemble(settings).service
+    parts = assemble(settings)
     pipeline.warm_up(_log.info)
+    importlib.import_module("fitd_service.web.page.views")  # now, so that the first view does not wait for it
     while True:
         name, work, arguments = line.recv()
         owner.set(name)
         answer: tuple[Any, Any]
         try:
-            answer = work(LocalClient(Stub(service, (), Caller())), *arguments), None
+            answer = work(SideClient(parts), *arguments), None
         except Exception as error:
             answer = None, _described(error)
         line.send(answer)

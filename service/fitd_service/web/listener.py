@@ -22,6 +22,7 @@ from fitd_service.intake import Room
 from fitd_service.web.api import Api
 from fitd_service.web.door import Door
 from fitd_service.web.guard import Guard
+from fitd_service.web.page.routes import Page
 
 _HEAD_SECONDS = 10.0  # for a request's line and headers
 _KEEP_SECONDS = 5
@@ -64,7 +65,7 @@ def _names(certificate: dict[str, Any]) -> dict[str, list[bytes]]:
 
 
 def _configuration(door: Door, settings: Settings) -> uvicorn.Config:
-    router = Router(Api(door).routes(), redirect_slashes=False)
+    router = Router([*Api(door).routes(), *Page(door).routes()], redirect_slashes=False)
 
     async def app(scope: Any, receive: Any, send: Any) -> None:
         with closing(Room(door.intake)) as room:  # within an "app", the router raises for 404 and 405

@@ -1,0 +1,1 @@
+"""The page at /: its files, and the routes under /page that feed it."""
