@@ -43,14 +43,16 @@ class BatchReport:
     def drawings(self, name: str, width: int) -> list[Drawing]:
         """Of converged fits, without the values that the data leave open."""
         values, errors = self._column(name)
-        known = sample(values)
+        good = np.where(self._ok, values, np.nan) if self._ok.any() else values  # these set the scale
+        known = sample(good)
         span = bulk(known) if len(known) else (0.0, 1.0)
         if len(known) > FEW:  # a sample misses the ends of a tail, which are no outliers
             reach = span[1] - span[0]
-            near = values[(values >= span[0] - reach / 2) & (values <= span[1] + reach / 2)]
+            near = good[(good >= span[0] - reach / 2) & (good <= span[1] + reach / 2)]
             span = min(span[0], near.min()), max(span[1], near.max())
         place = partial(self._map, name, values, span, width) if width else partial(self._line, name, values, errors, span)
-        return [place, lambda _: _histogram(name, values, span)]
+        found: list[Drawing] = [place, lambda _: _histogram(name, values, span)]
+        return [partial(self._outcomes, width), *found] if width and name == self.quantities[0] else found
 
     def _meaning(self, name: str, rows: np.ndarray) -> str:
         warnings = self._batch[int(rows.argmax())].warnings[0]
@@ -99,6 +101,13 @@ class BatchReport:
         painted = trace("map", name, grid.x, grid.y, z=grid.of(values), rows=grid.rows, range=span)
         look = {"plane": True, "equal": 1 / 3 <= len(y) / width**2 <= 3, "size": "wide", "whole": True}
         return chart(name, "column", [panel("line", [painted], down=True)], thinned=POOLED * grid.is_thinned, **look)
+
+    def _outcomes(self, width: int, window: Window) -> Chart:
+        flags = np.where(self._batch.finished, ~self._ok, np.nan)
+        found = self._map("Fits that are not ok, in red", flags, (0, 1), width, window)
+        for painted in found["panels"][0]["traces"]:
+            painted["flags"] = True
+        return found | {"size": "large"}
 
 
 def _causes(batch: BatchRecord) -> dict[str, np.ndarray]:

@@ -50,7 +50,8 @@ def _parts(series: Series) -> dict[str, Part]:
 
 def _along(series: Series, scene: Scene | None, window: Window) -> Chart:
     (name, x), parts = series.abscissa, _parts(series)
-    strip = Strip(x, window, is_log := is_logarithmic(x))
+    is_log, focus = is_logarithmic(x), _focus(series, x) if window == Window() else None
+    strip = Strip(x, window := focus or window, is_log)
     line, panels = _line(series, scene, strip, window), []
     if series.y is not None:
         panels += [_data(series, strip, line, f"{prefix}y", part) for prefix, part in parts.items()]
@@ -62,7 +63,17 @@ def _along(series: Series, scene: Scene | None, window: Window) -> Chart:
         ]
         panels.append(panel(scene.residual_label, found, minor=bool(panels), zero=True, unlisted=len(found) == 1))
     title = "Data and fit" if series.fitted is not None else "Data"
-    return chart(title, name, panels, log=is_log, thinned=strip.words, size="large")
+    words = strip.words + " Points that were not fitted lie beyond this range; drag the axis to see them." * bool(focus)
+    return chart(title, name, panels, log=is_log, thinned=words.strip(), span=focus and focus[:2], size="large")
+
+
+def _focus(series: Series, x: np.ndarray) -> Window | None:
+    """The fitted range with a margin, if it is a small part of the data's."""
+    if series.fitted is None or series.used.all():
+        return None
+    low, high, first, last = x[series.used].min(), x[series.used].max(), np.nanmin(x), np.nanmax(x)
+    margin = (high - low) / 8
+    return Window(max(low - margin, first), min(high + margin, last)) if 0 < high - low < (last - first) / 2 else None
 
 
 def _line(series: Series, scene: Scene | None, strip: Strip, window: Window) -> Line:

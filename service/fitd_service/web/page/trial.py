@@ -37,7 +37,9 @@ def preview(_: LocalClient, upload: Upload) -> bytes:
         raise InvalidRequest("no column holds numbers", "file")
     columns = [{"number": index + 1, "name": table.names[index]} for index in table.numeric[:_MOST_COLUMNS]]
     for column, index in zip(columns[:_PREVIEW_COLUMNS], table.numeric, strict=False):
-        column["first"] = [f"{value:.8g}" for value in table.column_with_faults(index)[0][:_PREVIEW_ROWS]]
+        column["first"] = [
+            "" if np.isnan(value) else f"{value:.8g}" for value in table.column_with_faults(index)[0][:_PREVIEW_ROWS]
+        ]
     notes = table.notes + [f"The first {_MOST_COLUMNS:,} columns are offered."] * (len(table.numeric) > _MOST_COLUMNS)
     defaults = {role: index + 1 for role, index in default_columns(table).items()}
     return encoded({"rows": len(table), "columns": columns, "defaults": defaults, "notes": notes})

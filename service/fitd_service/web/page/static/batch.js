@@ -64,7 +64,7 @@ export function batchBody(source) {
   const controls = h(
     "div.controls",
     numberForm("row", "Row, from 0", "Show its fit", { min: 0, required: true }, at),
-    numberForm("width", "Map width, in rows", "Lay out", { min: 1, value: source.asked.width, placeholder: "no map" }, at),
+    numberForm("width", "Map width, in fits", "Lay out", { min: 1, value: source.asked.width, placeholder: "no map" }, at),
     h("p.quiet", "Values of converged fits, without any that the data leave open. Click a point to see its fit."),
   );
   charts.element.classList.add("quantities");

@@ -2,7 +2,7 @@
 
 import { query } from "./address.js";
 import { button, failure, fill, h } from "./dom.js";
-import { figure, palette } from "./traces.js";
+import { colourBar, figure, palette } from "./traces.js";
 
 const CONFIG = { displayModeBar: false, showTips: false, doubleClick: false, showAxisRangeEntryBoxes: false };
 // What a key does to an axis: the shift of its middle and its new width, in widths.
@@ -37,13 +37,14 @@ class Chart {
     Object.assign(this, { detail, pick, ranges: {}, turn: 0 });
     this.title = h("h3");
     this.note = h("p.quiet");
+    this.scale = h("div.scale");
     this.reset = button("Reset zoom", () => {
       this.plot.focus();
       this.zoom({});
     });
     this.reset.hidden = true;
     this.plot = h("div.plot", { tabindex: 0, role: "group", keydown: (event) => this.press(event) });
-    this.element = h("figure.card", h("figcaption", this.title, this.reset), this.plot, this.note);
+    this.element = h("figure.card", h("figcaption", this.title, this.reset), this.plot, this.scale, this.note);
   }
 
   place(chart) {
@@ -59,8 +60,10 @@ class Chart {
     if (!this.element.isConnected) return;
     const isNew = !this.shown;
     this.shown = chart;
-    fill(this.note, chart.thinned || chart.note);
-    const { data, layout } = figure(chart, palette(), this.ranges);
+    const colours = palette();
+    const { data, layout } = figure(chart, colours, this.ranges);
+    fill(this.note, data.length ? chart.thinned || chart.note : "There are no values to draw here.");
+    fill(this.scale, colourBar(chart, colours));
     await Plotly.react(this.plot, data, layout, CONFIG);
     this.plot.dataset.drawn = "";
     if (isNew) this.listen(Plotly);
@@ -75,10 +78,11 @@ class Chart {
       if (customdata != null && customdata !== -1) this.pick?.(customdata);
     });
     this.plot.addEventListener("dblclick", () => this.zoom({}));
-    let width = this.plot.clientWidth;
+    const measure = () => [this.plot.clientWidth, this.plot.clientHeight].join();
+    let size = measure();
     this.watcher = new ResizeObserver(() => {
-      if (this.plot.clientWidth && this.plot.clientWidth !== width) Plotly.relayout(this.plot, { autosize: true });
-      width = this.plot.clientWidth;
+      if (this.plot.clientWidth && measure() !== size) Plotly.relayout(this.plot, { autosize: true });
+      size = measure();
     });
     this.watcher.observe(this.plot);
   }

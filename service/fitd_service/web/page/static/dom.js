@@ -56,8 +56,12 @@ export function meter(share, tone, label) {
 
 export const count = (number) => number.toLocaleString("en-US");
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
-/** No capital is added, as the first word may be a parameter's name. */
-export const sentence = (text) => (/[.?]$/.test(text) ? text : `${text}.`);
+
+/** Only common words get a capital, as the first word may be a parameter's name. */
+export function sentence(text) {
+  const capital = text.replace(/^(the|there|this|rows?|no|job|another|neighbouring) /, (word) => word[0].toUpperCase() + word.slice(1));
+  return /[.?]$/.test(text) ? capital : `${capital}.`;
+}
 
 /** It never rounds to all or to none. */
 export function percent(part, whole) {

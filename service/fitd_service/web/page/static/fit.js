@@ -51,7 +51,7 @@ function correlations({ names, matrix, of }, isRow) {
     return card("Correlations", h("p.quiet", why));
   }
   const cell = (value) => {
-    const element = h(`td.number.shaded${Math.abs(value) >= 0.9 ? ".strong" : ""}`, value?.toFixed(Math.abs(value) > 0.99 ? 3 : 2));
+    const element = h(`td.number.shaded${Math.abs(value) >= 0.9 ? ".strong" : ""}`, value?.toFixed(Math.abs(value) > 0.99 ? 3 : 2).replace("-0.00", "0.00"));
     element.style.setProperty("--strength", `${45 * value * value}%`);
     return element;
   };

@@ -2,6 +2,8 @@
 
 import { h, localTime } from "./dom.js";
 
+const VIRIDIS = ["#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725"];
+
 /** Plotly reads tags and entities in any text, %{…} in templates, and $…$ as TeX. */
 const literal = (text) => String(text).replace(/[&<>%$]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 const short = (text, most) => literal(text.length > most ? `${text.slice(0, most - 1)}…` : text);
@@ -20,7 +22,7 @@ export function palette() {
   return { ...found, font: { family, size: 0.875 * Number.parseFloat(fontSize), color: found.quiet } };
 }
 
-const faint = (colour, alpha) => colour.replace("rgb(", "rgba(").replace(")", `, ${alpha})`);
+const faint = (colour, alpha) => `rgba(${colour.match(/[\d.]+/g).slice(0, 3)},${alpha})`;
 
 function markers(trace, colours) {
   const [color, symbol] = {
@@ -32,7 +34,7 @@ function markers(trace, colours) {
     fitted: [colours.fit, "square"],
   }[trace.role] ?? [colours[trace.role] ?? colours.data1, "circle"];
   const size = (trace.x.length > 300 || trace.paired ? 3.5 : 6.5) + (/^(circle|square)$/.test(symbol) ? 0 : 3.5);
-  const bars = (array) => array && { array, color: faint(color, 0.55), thickness: 1.2, width: 0 };
+  const bars = (array) => array && { type: "data", visible: true, array, color: faint(color, 0.55), thickness: 1.2, width: 0 };
   const dots = { mode: "markers", marker: { color, symbol, size }, error_y: bars(trace.error), error_x: bars(trace.error_x) };
   if (!trace.paired || !/^(data|unused)/.test(trace.role)) return [dots];
   // A stroke from each column's lowest point to its highest stands for those between.
@@ -41,12 +43,30 @@ function markers(trace, colours) {
   return [{ mode: "lines", x: strokes(trace.x), y: strokes(trace.y), line, hoverinfo: "skip", hovertemplate: "", showlegend: false }, dots];
 }
 
-function painted(trace, colours) {
-  const signed = [[0, colours.data1], [0.5, colours.card], [1, colours.bad]];
-  const scale = { colorscale: trace.signed ? signed : "Viridis", colorbar: { thickness: 12, outlinewidth: 0, exponentformat: "e" } };
+function shades(trace, colours) {
+  if (trace.flags) return [colours.line, colours.bad];
+  return trace.signed ? [colours.data1, colours.card, colours.bad] : VIRIDIS;
+}
+
+/** Plotly's own colour bar sets a style attribute, which the content security policy forbids. */
+export function colourBar(chart, colours) {
+  const trace = chart.panels[0].traces.find((each) => each.z && !each.flags);
+  if (!trace) return null;
   const [low, high] = trace.range;
-  if (trace.role === "map") return { type: "heatmap", z: trace.z, zmin: low, zmax: high, showlegend: false, ...scale };
-  return { mode: "markers", showlegend: false, marker: { color: trace.z, cmin: low, cmax: high, size: 9, showscale: true, ...scale } };
+  const digits = 3 + Math.ceil(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low) || 1));
+  const text = (value) => String(Number(value.toPrecision(Math.min(Math.max(digits, 3), 15))));
+  const bar = h("i");
+  bar.style.background = `linear-gradient(to right, ${shades(trace, colours)})`;
+  return [h("span", text(low)), bar, h("span", text(high))];
+}
+
+function painted(trace, colours) {
+  const colorscale = shades(trace, colours).map((shade, at, all) => [at / (all.length - 1), shade]);
+  const scale = { colorscale, showscale: false };
+  const [low, high] = trace.range;
+  // Without any gap, Plotly would scale the image by a style attribute too.
+  if (trace.role === "map") return { type: "heatmap", xgap: 0.001, z: trace.z, zmin: low, zmax: high, showlegend: false, ...scale };
+  return { mode: "markers", showlegend: false, marker: { color: trace.z, cmin: low, cmax: high, size: 9, ...scale } };
 }
 
 function looks(trace, colours) {
@@ -65,6 +85,7 @@ function looks(trace, colours) {
 function hover(trace, chart) {
   const place = chart.dates ? "%{x|%Y-%m-%d %H:%M:%S}" : `${short(chart.x, 30)} %{x:.9~g}`;
   const name = short(trace.name, 30);
+  if (trace.flags) return "row %{customdata}<extra></extra>";
   if (trace.role === "map") return `${trace.rows ? "row %{customdata}" : `${place}, %{y:.9~g}`}<br>${name} %{z:.6~g}<extra></extra>`;
   if (trace.z) return `${place}, %{y:.9~g}<br>${name} %{marker.color:.6~g}<extra></extra>`;
   const value = trace.shown ? "%{text}" : `%{y:.7~g}${trace.error ? " ± %{error_y.array:.2~g}" : ""}`;
@@ -96,7 +117,7 @@ function traces(chart, colours) {
 /** `ranges` has the ends of each axis that is zoomed, by its name. */
 export function figure(chart, colours, ranges) {
   const axis = (name, title, isLog, more) => ({
-    title: { text: short(title, 40), standoff: 8 },
+    title: { text: short(title, 40), standoff: 8, font: colours.font },
     type: isLog ? "log" : "linear",
     gridcolor: faint(colours.line, 0.6),
     linecolor: colours.line,
@@ -104,7 +125,7 @@ export function figure(chart, colours, ranges) {
     automargin: true,
     exponentformat: "e",
     minexponent: 5,
-    minorloglabels: "complete",
+    minorloglabels: ranges[name] ? "complete" : "none",
     ...more,
     ...(ranges[name] && { range: [...ranges[name]], autorange: false }),
   });
@@ -117,11 +138,11 @@ export function figure(chart, colours, ranges) {
     plot_bgcolor: colours.card,
     margin: { l: 64, r: 14, t: 12, b: 46 },
     showlegend: data.filter((trace) => trace.showlegend).length > 1 || data.some((trace) => trace.name === "not ok"),
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", itemsizing: "constant", itemdoubleclick: false },
+    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal", itemsizing: "constant", itemdoubleclick: false },
     hovermode: "closest",
     hoverlabel: { bgcolor: colours.card, bordercolor: colours.quiet, font: { ...colours.font, color: colours.text } },
     bargap: 0.08,
-    xaxis: axis("xaxis", chart.x, chart.log, { anchor: `y${last}`, ...square, ...(chart.dates && { type: "date" }), ...(chart.whole && { tickformat: ",~f" }) }),
+    xaxis: axis("xaxis", chart.x, chart.log, { anchor: `y${last}`, ...(chart.span && { range: chart.span.map((end) => (chart.log ? Math.log10(end) : end)) }), ...square, ...(chart.dates && { type: "date" }), ...(chart.whole && { tickformat: ",~f" }) }),
   };
   const heights = chart.panels.map((panel) => (panel.minor ? 1.15 : 3));
   let top = 1;

@@ -31,7 +31,8 @@ function newest(trend) {
 async function offerLabels(content, filters, signal) {
   const { jobs } = await get("page/jobs", signal);
   const chip = (label) => h("a.chip", { href: query({ ...filters, label }) }, label);
-  const labels = [...new Set(jobs.flatMap(labelsOf))].slice(0, 30);
+  const groups = Object.entries(Object.groupBy(jobs.flatMap(labelsOf), (label) => label));
+  const labels = groups.sort((a, b) => b[1].length - a[1].length).slice(0, 12).map(([label]) => label);
   fill(content, notice("Choose a label", "A trend follows one parameter across the jobs that have it.", h("div.chips", labels.map(chip))));
 }
 
@@ -52,7 +53,10 @@ export function showTrend(main, signal) {
   const step = async () => {
     const trend = await get(`page/trend${query({ ...filters, view: null })}`, signal);
     const names = [...new Set([...trend.parameters, trend.parameter])];
-    fill(choice, options(names.map((name) => [name, name]), trend.parameter));
+    if (document.activeElement !== choice || choice.length < 2) {
+      fill(choice, options(names.map((name) => [name, name])));
+      choice.value = trend.parameter;
+    }
     fill(state, trend.count ? h("p.quiet", account(trend)) : notice("No fit to show", h("span", account(trend))));
     fill(side, trend.count > 0 && newest(trend));
     fill(pages, pager(filters, trend.next_page_token));
