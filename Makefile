@@ -4,7 +4,7 @@ STUBS ?= .
 DIST ?= dist
 VERSION = $$($(BIN)/fitd --version | cut -d' ' -f3)
 
-.PHONY: setup demo test test-long bench chaos soak accuracy scattered docs lint stubs check-stubs dist pins freeze
+.PHONY: setup demo test test-long bench chaos soak accuracy scattered docs lint lint-page stubs check-stubs dist pins freeze
 
 setup: .venv/.installed
 
@@ -48,6 +48,10 @@ lint: setup check-stubs
 	$(BIN)/buf lint protos
 	$(BIN)/buf format --diff --exit-code protos
 
+# Apart from `lint`, as only this needs Node.
+lint-page:
+	npx --yes @biomejs/biome@2.6.11 check --error-on-warnings $(ARGS)
+
 stubs: setup
 	$(BIN)/python -m grpc_tools.protoc -Iprotos --python_out=$(STUBS) --pyi_out=$(STUBS) protos/fitd/v1/*.proto
 	$(BIN)/python -m grpc_tools.protoc -Iprotos --grpc_python_out=$(STUBS) protos/fitd/v1/service.proto
@@ -62,6 +66,7 @@ bench: setup
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 	$(BIN)/python -m benchmarks.instruments $(ARGS)
 	$(BIN)/python -m benchmarks.pipelines $(ARGS)
+	$(BIN)/python -m benchmarks.page $(ARGS)
 	$(BIN)/python -m benchmarks.files $(ARGS)
 	$(BIN)/python -m benchmarks.http $(ARGS)
 

@@ -50,7 +50,9 @@ class BatchReport:
             reach = span[1] - span[0]
             near = good[(good >= span[0] - reach / 2) & (good <= span[1] + reach / 2)]
             span = min(span[0], near.min()), max(span[1], near.max())
-        place = partial(self._map, name, values, span, width) if width else partial(self._line, name, values, errors, span)
+        place = (
+            partial(self._map, name, values, span, width) if width else partial(self._line, name, values, errors, span)
+        )
         found: list[Drawing] = [place, lambda _: _histogram(name, values, span)]
         return [partial(self._outcomes, width), *found] if width and name == self.quantities[0] else found
 

@@ -22,12 +22,19 @@ def python(recipe: Recipe, needs_service: bool) -> str:
     """`needs_service`: only the service has the model."""
     column = {role: f"table.column({index})" for role, index in recipe.columns.items()}
     options = "".join(f", {name}={value!r}" for name, value in recipe.reader_options.items())
-    arguments = [repr(recipe.model), column["x"], column["y"] + (f" + 1j * {column['imag']}" if "imag" in column else "")]
+    arguments = [
+        repr(recipe.model),
+        column["x"],
+        column["y"] + (f" + 1j * {column['imag']}" if "imag" in column else ""),
+    ]
     arguments += [f"sigma={column['sigma']}"] if "sigma" in column else []
     arguments += [f"{name}={value!r}" for name, value in recipe.keywords.items()]
     lines = ["import os", ""] * needs_service + ["import fitd", "from fitd.tables import read_table", ""]
     lines += ['client = fitd.Client(os.environ["FITD_SERVER"], os.environ.get("FITD_TOKEN"))'] * needs_service
-    lines += [f"table = read_table({_path(recipe)!r}{options})", f"result = {'client' if needs_service else 'fitd'}.fit("]
+    lines += [
+        f"table = read_table({_path(recipe)!r}{options})",
+        f"result = {'client' if needs_service else 'fitd'}.fit(",
+    ]
     return "\n".join([*lines, *(f"    {each}," for each in arguments), ")", "print(result)"])
 
 

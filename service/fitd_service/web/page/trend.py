@@ -64,7 +64,7 @@ def view(client: LocalClient, labels: dict[str, str], model: str, parameter: str
 def _fit_of(client: LocalClient, job: JobStatus) -> _Fit:
     if job.id not in _kept:
         data = b"".join(piece.data for piece in client.stub.ReadResult(pb.ReadResultRequest(id=job.id)))
-        result, values = get_result(result_pb2.FitResult.FromString(data)), {}
+        result, values = get_result(result_pb2.FitResult.FromString(data)), dict[str, tuple[float, float]]()
         for name, value in (result.params | result.derived).items():
             error = (result.stderr | result.derived_stderr)[name]
             if isinstance(value, complex):

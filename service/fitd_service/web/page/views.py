@@ -95,9 +95,9 @@ def _read_fit(client: SideClient, status: JobStatus, row: int | None) -> _Fit:
     elif status.points == 0:
         return _Fit(None, None, [])
     else:
-        request = job.request() if status.points is None else None  # a live job's fit brings its own points
+        stored_request = job.request() if status.points is None else None  # a live job's fit brings its own points
         result = job.latest
-        request = (result and result.request) or request or job.request()
+        request = (result and result.request) or stored_request or job.request()
     if result is None or not np.isfinite(list(result.params.values())).all():
         return _Fit(result, None, _data_alone(request))
     result.registry = service.catalogue.pinned(status.model_versions)
@@ -106,7 +106,7 @@ def _read_fit(client: SideClient, status: JobStatus, row: int | None) -> _Fit:
     notes = scene.notes + [("There are no bands, as a batch does not keep its robust scales.", False)] * lacks_scale
     if not scene.series:
         return _Fit(result, None, _data_alone(request), notes)
-    if left_out := sum(np.count_nonzero(~each.used) for each in scene.series):
+    if left_out := sum(int((~each.used).sum()) for each in scene.series):
         notes.append((f"Points not fitted: {left_out:,} of {sum(len(each.used) for each in scene.series):,}.", False))
         if row is not None:
             result.n_points = len(scene.series[0].used) - left_out

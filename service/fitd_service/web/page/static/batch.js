@@ -12,7 +12,9 @@ function verdict({ batch }, job) {
   const lines = [!isWhole && reached, job.error, done > ok && `${counted(done - ok, "fit")} not ok`];
   const progress = !isWhole && meter(done / job.fits_total, "busy", "Progress");
   const lead = { failed: "Failed. ", cancelled: "Cancelled. " }[job.state] ?? "";
-  const title = done ? `${percent(ok, done)} of ${counted(done, "fit")} ok${isWhole || lead ? "" : " so far"}` : "No row is fitted";
+  const title = done
+    ? `${percent(ok, done)} of ${counted(done, "fit")} ok${isWhole || lead ? "" : " so far"}`
+    : "No row is fitted";
   const tone = job.state === "failed" ? "bad" : done > ok ? "warn" : isWhole ? "good" : lead ? "idle" : "busy";
   return verdictBox(tone, lead + title + (done || lead ? "" : " yet"), lines, progress);
 }
@@ -27,7 +29,10 @@ function causes({ causes, finished, ok }, at) {
       h("td.number", percent(number, finished)),
     );
   const link = (cause) => h("a", { href: at({ cause }), "data-stay": true }, cause);
-  const rows = [row("ok", ok, "good"), causes.map(([cause, number, meaning]) => row(link(cause), number, "warn", meaning))];
+  const rows = [
+    row("ok", ok, "good"),
+    causes.map(([cause, number, meaning]) => row(link(cause), number, "warn", meaning)),
+  ];
   const hint = causes.length > 0 && h("p.quiet", "A fit may have several causes. Choose one to see its worst rows.");
   return card("Outcomes", table(["Cause", "", ">Fits", ">Share"], rows), hint);
 }
@@ -64,7 +69,13 @@ export function batchBody(source) {
   const controls = h(
     "div.controls",
     numberForm("row", "Row, from 0", "Show its fit", { min: 0, required: true }, at),
-    numberForm("width", "Map width, in fits", "Lay out", { min: 1, value: source.asked.width, placeholder: "no map" }, at),
+    numberForm(
+      "width",
+      "Map width, in fits",
+      "Lay out",
+      { min: 1, value: source.asked.width, placeholder: "no map" },
+      at,
+    ),
     h("p.quiet", "Values of converged fits, without any that the data leave open. Click a point to see its fit."),
   );
   charts.element.classList.add("quantities");

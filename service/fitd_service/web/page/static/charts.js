@@ -71,8 +71,11 @@ class Chart {
 
   listen(Plotly) {
     this.plot.on("plotly_relayout", (changes) => {
-      const moved = Object.keys(changes).filter((key) => key.includes(".range")).map((key) => key.split(".")[0]);
-      if (moved.length) this.zoom({ ...this.ranges, ...Object.fromEntries(moved.map((name) => [name, this.plot.layout[name].range])) });
+      const moved = Object.keys(changes)
+        .filter((key) => key.includes(".range"))
+        .map((key) => key.split(".")[0]);
+      if (moved.length)
+        this.zoom({ ...this.ranges, ...Object.fromEntries(moved.map((name) => [name, this.plot.layout[name].range])) });
     });
     this.plot.on("plotly_click", ({ points: [{ customdata }] }) => {
       if (customdata != null && customdata !== -1) this.pick?.(customdata);
@@ -108,15 +111,20 @@ class Chart {
 
   press(event) {
     if (event.ctrlKey || event.metaKey || event.altKey || !this.shown) return;
-    const moves = Object.entries({ xaxis: KEYS[event.key], yaxis: this.whole.plane && PLANE_KEYS[event.key] }).filter(([, move]) => move);
+    const moves = Object.entries({ xaxis: KEYS[event.key], yaxis: this.whole.plane && PLANE_KEYS[event.key] }).filter(
+      ([, move]) => move,
+    );
     if (!moves.length && event.key !== "0") return;
     event.preventDefault();
     const ranges = moves.length ? { ...this.ranges } : {};
     for (const [name, [shift, scale]] of moves) {
-      const asNumber = (end) => (typeof end === "string" ? Date.parse(`${end.replace(" ", "T")}${end.length > 10 ? "Z" : ""}`) : end);
+      const asNumber = (end) =>
+        typeof end === "string" ? Date.parse(`${end.replace(" ", "T")}${end.length > 10 ? "Z" : ""}`) : end;
       const [low, high] = (this.ranges[name] ?? this.plot.layout[name].range).map(asNumber);
       const ends = [-0.5, 0.5].map((side) => (low + high) / 2 + (shift + side * scale) * (high - low));
-      ranges[name] = this.whole.dates ? ends.map((end) => new Date(end).toISOString().slice(0, 23).replace("T", " ")) : ends;
+      ranges[name] = this.whole.dates
+        ? ends.map((end) => new Date(end).toISOString().slice(0, 23).replace("T", " "))
+        : ends;
     }
     this.zoom(ranges);
   }
@@ -132,7 +140,10 @@ class Chart {
 export class Charts {
   constructor(signal, handlers = {}) {
     Object.assign(this, { handlers, element: h("div.charts"), charts: new Map() });
-    addEventListener("theme", () => this.charts.forEach((chart) => chart.shown && chart.draw(chart.shown)), { signal });
+    const repaint = () => {
+      for (const chart of this.charts.values()) if (chart.shown) chart.draw(chart.shown);
+    };
+    addEventListener("theme", repaint, { signal });
     signal.addEventListener("abort", () => this.show([]));
   }
 
@@ -144,7 +155,8 @@ export class Charts {
       this.charts.delete(id);
     }
     for (const each of wanted) {
-      if (!this.charts.has(each.id)) this.element.append(this.charts.set(each.id, new Chart(this.handlers)).get(each.id).element);
+      if (!this.charts.has(each.id))
+        this.element.append(this.charts.set(each.id, new Chart(this.handlers)).get(each.id).element);
       this.charts.get(each.id).place(each);
     }
     for (const chart of this.charts.values()) {

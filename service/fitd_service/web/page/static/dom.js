@@ -59,7 +59,10 @@ export const counted = (number, noun) => `${count(number)} ${noun}${number === 1
 
 /** Only common words get a capital, as the first word may be a parameter's name. */
 export function sentence(text) {
-  const capital = text.replace(/^(the|there|this|rows?|no|job|another|neighbouring) /, (word) => word[0].toUpperCase() + word.slice(1));
+  const capital = text.replace(
+    /^(the|there|this|rows?|no|job|another|neighbouring) /,
+    (word) => word[0].toUpperCase() + word.slice(1),
+  );
   return /[.?]$/.test(text) ? capital : `${capital}.`;
 }
 

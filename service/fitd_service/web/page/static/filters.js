@@ -3,7 +3,10 @@
 import { go, query } from "./address.js";
 import { field, h } from "./dom.js";
 
-export const labelsOf = (job) => Object.entries(job.labels).map(([key, value]) => `${key}=${value}`).sort();
+export const labelsOf = (job) =>
+  Object.entries(job.labels)
+    .map(([key, value]) => `${key}=${value}`)
+    .sort();
 
 /** A label replaces another of its key, as no job has both. */
 export function withLabel(labels, label) {

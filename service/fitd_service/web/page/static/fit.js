@@ -30,39 +30,71 @@ function withoutFit(job, isRow) {
   }
   if (job.state === "queued") return verdictBox("idle", "Queued", ["The job waits for a worker"]);
   const { iteration, chi2 } = job.progress ?? {};
-  return verdictBox("busy", "Running", [chi2 != null && `At iteration ${count(iteration)}, χ² is ${chi2.toPrecision(6)}`]);
+  return verdictBox("busy", "Running", [
+    chi2 != null && `At iteration ${count(iteration)}, χ² is ${chi2.toPrecision(6)}`,
+  ]);
 }
 
 function parameters({ estimates, errors }) {
   const row = ([name, value, error, remark]) =>
-    h("tr", h("th", { scope: "row" }, name, remark && h("small", remark)), h("td.number", value), h("td.number.quiet", error && `± ${error}`));
-  return card("Parameters", h("div.estimates", table(["Name", ">Value", ">Error"], estimates.map(row))), h("p.quiet", errors));
+    h(
+      "tr",
+      h("th", { scope: "row" }, name, remark && h("small", remark)),
+      h("td.number", value),
+      h("td.number.quiet", error && `± ${error}`),
+    );
+  return card(
+    "Parameters",
+    h("div.estimates", table(["Name", ">Value", ">Error"], estimates.map(row))),
+    h("p.quiet", errors),
+  );
 }
 
 function quality({ statistics, remarks }, notes) {
   const lines = [...remarks, ...notes.filter(([, warns]) => !warns).map(([text]) => text)];
-  const figures = h("dl", statistics.map(([name, value]) => h("div", h("dt", name), h("dd", value))));
-  return card("Quality", figures, lines.map((line) => h("p.quiet", sentence(line))));
+  const figures = h(
+    "dl",
+    statistics.map(([name, value]) => h("div", h("dt", name), h("dd", value))),
+  );
+  return card(
+    "Quality",
+    figures,
+    lines.map((line) => h("p.quiet", sentence(line))),
+  );
 }
 
 function correlations({ names, matrix, of }, isRow) {
   if (names.length < 2) {
-    const why = isRow && !names.length ? "A batch keeps them if it is sent with covariance=True." : "Fewer than two parameters have errors.";
+    const why =
+      isRow && !names.length
+        ? "A batch keeps them if it is sent with covariance=True."
+        : "Fewer than two parameters have errors.";
     return card("Correlations", h("p.quiet", why));
   }
   const cell = (value) => {
-    const element = h(`td.number.shaded${Math.abs(value) >= 0.9 ? ".strong" : ""}`, value?.toFixed(Math.abs(value) > 0.99 ? 3 : 2).replace("-0.00", "0.00"));
+    const element = h(
+      `td.number.shaded${Math.abs(value) >= 0.9 ? ".strong" : ""}`,
+      value?.toFixed(Math.abs(value) > 0.99 ? 3 : 2).replace("-0.00", "0.00"),
+    );
     element.style.setProperty("--strength", `${45 * value * value}%`);
     return element;
   };
-  const rows = names.map((name, i) => i > 0 && h("tr", h("th", { scope: "row" }, name), matrix[i].slice(0, i).map(cell)));
+  const rows = names.map(
+    (name, i) => i > 0 && h("tr", h("th", { scope: "row" }, name), matrix[i].slice(0, i).map(cell)),
+  );
   const headings = ["", ...names.slice(0, -1).map((name) => `>${name}`)];
   const part = of > names.length && h("p.quiet", `The ${names.length} most correlated of ${of} parameters.`);
   return card("Correlations", table(headings, rows), part);
 }
 
 export function fitBody(source) {
-  const [top, pages, side, matrix, stop] = [h("div", { role: "status" }), h("div.actions"), h("div.stack"), h("div"), h("p.quiet")];
+  const [top, pages, side, matrix, stop] = [
+    h("div", { role: "status" }),
+    h("div.actions"),
+    h("div.stack"),
+    h("div"),
+    h("p.quiet"),
+  ];
   const [pictures, steps] = [new Charts(source.signal, { detail: source.get }), new Charts(source.signal)];
   const lower = h("div.lower", matrix, card("Convergence", stop, steps.element));
   const isRow = Boolean(source.asked.row);
@@ -79,7 +111,9 @@ export function fitBody(source) {
       fill(matrix, fit && correlations(fit.correlations, isRow));
       fill(stop, fit?.stop);
       lower.hidden = !fit;
-      await pictures.show(view.charts.map((chart) => ({ ...chart, title: [chart.part, chart.title].filter(Boolean).join(" · ") })));
+      await pictures.show(
+        view.charts.map((chart) => ({ ...chart, title: [chart.part, chart.title].filter(Boolean).join(" · ") })),
+      );
       await steps.show(fit?.convergence ?? []);
     },
   };

@@ -71,11 +71,19 @@ function title(job, asked) {
   const chips = labelsOf(job).map((label) => h("a.chip", { href: query({ label }) }, label));
   const about = h("span", `${what} `, h("code", job.id), `, submitted ${clock(job.create_time)}`);
   const state = !asked.row && job.state !== "succeeded" && stateBadge(job);
-  return h("div", h("h1.model", [...new Set(job.model.split("; "))].join("; ")), h("div.chips.quiet", state, about, chips));
+  return h(
+    "div",
+    h("h1.model", [...new Set(job.model.split("; "))].join("; ")),
+    h("div.chips.quiet", state, about, chips),
+  );
 }
 
 function rowLinks(job, asked) {
   const link = (text, row) => h("a.button", { href: query({ job: job.id, ...asked, row }) }, text);
   const row = Number(asked.row);
-  return [link("Whole batch", null), row > 0 && link("Previous row", row - 1), row + 1 < job.fits_total && link("Next row", row + 1)];
+  return [
+    link("Whole batch", null),
+    row > 0 && link("Previous row", row - 1),
+    row + 1 < job.fits_total && link("Next row", row + 1),
+  ];
 }

@@ -40,7 +40,11 @@ function row(job, filters) {
     "tr",
     { "data-key": job.id },
     h("td", stateBadge(job)),
-    h("td.model", h("a", { href: query({ job: job.id }) }, job.model), job.error && job.state === "failed" && h("small", job.error)),
+    h(
+      "td.model",
+      h("a", { href: query({ job: job.id }) }, job.model),
+      job.error && job.state === "failed" && h("small", job.error),
+    ),
     h("td", h("div.chips", labelsOf(job).map(chip))),
     h("td.number", size(job)),
     h("td.number", clock(job.create_time)),
@@ -60,7 +64,11 @@ export function showJobs(main, signal) {
   const trend = query({ view: "trend", label: filters.label, model: filters.model });
   const list = h("div.jobs", loading());
   main.append(
-    h("div.heading", h("h1", "Jobs"), filters.label.length > 0 && h("a.button", { href: trend }, "Trend of these jobs")),
+    h(
+      "div.heading",
+      h("h1", "Jobs"),
+      filters.label.length > 0 && h("a.button", { href: trend }, "Trend of these jobs"),
+    ),
     filterForm(filters, field("State", h("select", { name: "state" }, states)), h("label.check", notOk, "Not ok")),
     list,
   );

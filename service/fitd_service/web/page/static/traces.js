@@ -34,13 +34,30 @@ function markers(trace, colours) {
     fitted: [colours.fit, "square"],
   }[trace.role] ?? [colours[trace.role] ?? colours.data1, "circle"];
   const size = (trace.x.length > 300 || trace.paired ? 3.5 : 6.5) + (/^(circle|square)$/.test(symbol) ? 0 : 3.5);
-  const bars = (array) => array && { type: "data", visible: true, array, color: faint(color, 0.55), thickness: 1.2, width: 0 };
-  const dots = { mode: "markers", marker: { color, symbol, size }, error_y: bars(trace.error), error_x: bars(trace.error_x) };
+  const bars = (array) =>
+    array && { type: "data", visible: true, array, color: faint(color, 0.55), thickness: 1.2, width: 0 };
+  const dots = {
+    mode: "markers",
+    marker: { color, symbol, size },
+    error_y: bars(trace.error),
+    error_x: bars(trace.error_x),
+  };
   if (!trace.paired || !/^(data|unused)/.test(trace.role)) return [dots];
   // A stroke from each column's lowest point to its highest stands for those between.
   const strokes = (values) => values.flatMap((value, at) => (at % 2 ? [value, null] : [value]));
   const line = { color: faint(color, 0.35), width: 2.5 };
-  return [{ mode: "lines", x: strokes(trace.x), y: strokes(trace.y), line, hoverinfo: "skip", hovertemplate: "", showlegend: false }, dots];
+  return [
+    {
+      mode: "lines",
+      x: strokes(trace.x),
+      y: strokes(trace.y),
+      line,
+      hoverinfo: "skip",
+      hovertemplate: "",
+      showlegend: false,
+    },
+    dots,
+  ];
 }
 
 function shades(trace, colours) {
@@ -65,7 +82,8 @@ function painted(trace, colours) {
   const scale = { colorscale, showscale: false };
   const [low, high] = trace.range;
   // Without any gap, Plotly would scale the image by a style attribute too.
-  if (trace.role === "map") return { type: "heatmap", xgap: 0.001, z: trace.z, zmin: low, zmax: high, showlegend: false, ...scale };
+  if (trace.role === "map")
+    return { type: "heatmap", xgap: 0.001, z: trace.z, zmin: low, zmax: high, showlegend: false, ...scale };
   return { mode: "markers", showlegend: false, marker: { color: trace.z, cmin: low, cmax: high, size: 9, ...scale } };
 }
 
@@ -74,7 +92,8 @@ function looks(trace, colours) {
   if (role === "fit") return [{ mode: "lines", line: { color: colours.fit, width: 2.5 } }];
   if (role === "extrapolated") return [{ mode: "lines", line: { color: colours.fit, width: 1.5, dash: "dot" } }];
   if (role === "bars") return [{ type: "bar", marker: { color: colours.data1 } }];
-  if (role.startsWith("track")) return [{ mode: "lines+markers", line: { color: colours[role.replace("track", "data")] } }];
+  if (role.startsWith("track"))
+    return [{ mode: "lines+markers", line: { color: colours[role.replace("track", "data")] } }];
   if (trace.z) return [painted(trace, colours)];
   if (!trace.low) return markers(trace, colours);
   const outline = { x: [...trace.x, ...trace.x.toReversed()], y: [...trace.y, ...trace.low.toReversed()] };
@@ -86,7 +105,8 @@ function hover(trace, chart) {
   const place = chart.dates ? "%{x|%Y-%m-%d %H:%M:%S}" : `${short(chart.x, 30)} %{x:.9~g}`;
   const name = short(trace.name, 30);
   if (trace.flags) return "row %{customdata}<extra></extra>";
-  if (trace.role === "map") return `${trace.rows ? "row %{customdata}" : `${place}, %{y:.9~g}`}<br>${name} %{z:.6~g}<extra></extra>`;
+  if (trace.role === "map")
+    return `${trace.rows ? "row %{customdata}" : `${place}, %{y:.9~g}`}<br>${name} %{z:.6~g}<extra></extra>`;
   if (trace.z) return `${place}, %{y:.9~g}<br>${name} %{marker.color:.6~g}<extra></extra>`;
   const value = trace.shown ? "%{text}" : `%{y:.7~g}${trace.error ? " ± %{error_y.array:.2~g}" : ""}`;
   return `${place}<br>${name}: ${value}<extra></extra>`;
@@ -138,11 +158,25 @@ export function figure(chart, colours, ranges) {
     plot_bgcolor: colours.card,
     margin: { l: 64, r: 14, t: 12, b: 46 },
     showlegend: data.filter((trace) => trace.showlegend).length > 1 || data.some((trace) => trace.name === "not ok"),
-    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal", itemsizing: "constant", itemdoubleclick: false },
+    legend: {
+      orientation: "h",
+      x: 0,
+      y: 1.01,
+      yanchor: "bottom",
+      traceorder: "normal",
+      itemsizing: "constant",
+      itemdoubleclick: false,
+    },
     hovermode: "closest",
     hoverlabel: { bgcolor: colours.card, bordercolor: colours.quiet, font: { ...colours.font, color: colours.text } },
     bargap: 0.08,
-    xaxis: axis("xaxis", chart.x, chart.log, { anchor: `y${last}`, ...(chart.span && { range: chart.span.map((end) => (chart.log ? Math.log10(end) : end)) }), ...square, ...(chart.dates && { type: "date" }), ...(chart.whole && { tickformat: ",~f" }) }),
+    xaxis: axis("xaxis", chart.x, chart.log, {
+      anchor: `y${last}`,
+      ...(chart.span && { range: chart.span.map((end) => (chart.log ? Math.log10(end) : end)) }),
+      ...square,
+      ...(chart.dates && { type: "date", tickangle: 0 }),
+      ...(chart.whole && { tickformat: ",~f" }),
+    }),
   };
   const heights = chart.panels.map((panel) => (panel.minor ? 1.15 : 3));
   let top = 1;

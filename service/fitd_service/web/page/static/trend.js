@@ -9,7 +9,8 @@ import { get, poll } from "./service.js";
 function account(trend) {
   const leftOut = Object.entries(trend.left_out).map(([why, number]) => `${why} (${count(number)})`);
   return [
-    trend.count > 0 && `${counted(trend.count, "fit")}, ${count(trend.not_ok)} not ok. Bars are one standard deviation. `,
+    trend.count > 0 &&
+      `${counted(trend.count, "fit")}, ${count(trend.not_ok)} not ok. Bars are one standard deviation. `,
     leftOut.length > 0 && `Jobs left out: ${leftOut.join(", ")}. `,
     trend.models.length > 1 && `These fits have ${trend.models.length} different models. `,
     trend.next_page_token && "There are older jobs. ",
@@ -32,13 +33,27 @@ async function offerLabels(content, filters, signal) {
   const { jobs } = await get("page/jobs", signal);
   const chip = (label) => h("a.chip", { href: query({ ...filters, label }) }, label);
   const groups = Object.entries(Object.groupBy(jobs.flatMap(labelsOf), (label) => label));
-  const labels = groups.sort((a, b) => b[1].length - a[1].length).slice(0, 12).map(([label]) => label);
-  fill(content, notice("Choose a label", "A trend follows one parameter across the jobs that have it.", h("div.chips", labels.map(chip))));
+  const labels = groups
+    .sort((a, b) => b[1].length - a[1].length)
+    .slice(0, 12)
+    .map(([label]) => label);
+  fill(
+    content,
+    notice(
+      "Choose a label",
+      "A trend follows one parameter across the jobs that have it.",
+      h("div.chips", labels.map(chip)),
+    ),
+  );
 }
 
 export function showTrend(main, signal) {
   const filters = given("view", "label", "model", "parameter", "page_token");
-  const choice = h("select", { name: "parameter" }, filters.parameter && options([[filters.parameter, filters.parameter]]));
+  const choice = h(
+    "select",
+    { name: "parameter" },
+    filters.parameter && options([[filters.parameter, filters.parameter]]),
+  );
   const [state, side, pages] = [h("div", loading()), h("div"), h("div")];
   const charts = new Charts(signal, { pick: (job) => go(query({ job })) });
   const content = h("div.upper", charts.element, side);

@@ -37,12 +37,15 @@ class Trial {
     };
     this.form = h("form.pair", { submit }, this.dataCard(choices), this.modelCard(choices));
     this.elements = [this.form, this.result, this.commands];
-    addEventListener("dragover", (event) => event.dataTransfer.types.includes("Files") && event.preventDefault(), { signal });
+    addEventListener("dragover", (event) => event.dataTransfer.types.includes("Files") && event.preventDefault(), {
+      signal,
+    });
     addEventListener("drop", (event) => this.drop(event), { signal });
   }
 
   dataCard(choices) {
-    const option = ([name, title, placeholder]) => entry(name, title, "input", { placeholder, change: () => this.read() });
+    const option = ([name, title, placeholder]) =>
+      entry(name, title, "input", { placeholder, change: () => this.read() });
     let typing;
     const input = ({ target }) => {
       clearTimeout(typing);
@@ -51,9 +54,19 @@ class Trial {
     };
     return card(
       "1. Data",
-      h("div.drop", entry("file", "Drop a file on this page, or choose one", "input", { type: "file", change: ({ target }) => this.take(target.files[0]) })),
+      h(
+        "div.drop",
+        entry("file", "Drop a file on this page, or choose one", "input", {
+          type: "file",
+          change: ({ target }) => this.take(target.files[0]),
+        }),
+      ),
       entry("pasted", "Or paste columns", "textarea", { rows: 3, wrap: "off", input }),
-      h("details", h("summary", "How to read it, where fitd cannot tell"), h("div.fields", choices.reader_options.map(option))),
+      h(
+        "details",
+        h("summary", "How to read it, where fitd cannot tell"),
+        h("div.fields", choices.reader_options.map(option)),
+      ),
       this.preview,
     );
   }
@@ -67,8 +80,15 @@ class Trial {
     const text = (name, title, placeholder) => entry(name, title, "input", { placeholder, autocomplete: "off" });
     return card(
       "2. Model",
-      h("div.fields", Object.entries(COLUMNS).map(([name, title]) => entry(name, title, "select", { disabled: true }))),
-      entry("model", "Model or formula", "input", { list: "models", placeholder: "a*exp(-x/tau) + c, or gaussian + linear", input }),
+      h(
+        "div.fields",
+        Object.entries(COLUMNS).map(([name, title]) => entry(name, title, "select", { disabled: true })),
+      ),
+      entry("model", "Model or formula", "input", {
+        list: "models",
+        placeholder: "a*exp(-x/tau) + c, or gaussian + linear",
+        input,
+      }),
       h("datalist", { id: "models" }, options(models)),
       about,
       h(
@@ -77,8 +97,23 @@ class Trial {
         text("bounds", "Bounds", "tau=0:10"),
         text("fixed", "Fixed at their start", "c"),
         text("include", "Range of x", "450:590"),
-        entry("estimator", "y holds", "select", {}, options([["", "measurements"], ["poisson", "counts (Poisson)"]])),
-        entry("loss", "Outliers", "select", {}, options(losses.map((loss) => (loss === "linear" ? ["", "count fully"] : [loss, `${loss} loss`])))),
+        entry(
+          "estimator",
+          "y holds",
+          "select",
+          {},
+          options([
+            ["", "measurements"],
+            ["poisson", "counts (Poisson)"],
+          ]),
+        ),
+        entry(
+          "loss",
+          "Outliers",
+          "select",
+          {},
+          options(losses.map((loss) => (loss === "linear" ? ["", "count fully"] : [loss, `${loss} loss`]))),
+        ),
       ),
       h("div.actions", h("button.primary", "Fit")),
       h("p.problem", { id: "problem-form", role: "alert" }),
@@ -136,7 +171,8 @@ class Trial {
     this.blame();
     fill(this.preview, this.data && loading());
     try {
-      const response = this.data && (await call(`page/table${query(this.values())}`, { method: "POST", body: this.data, signal }));
+      const response =
+        this.data && (await call(`page/table${query(this.values())}`, { method: "POST", body: this.data, signal }));
       this.offer(await response?.json());
     } catch (error) {
       if (signal.aborted) return;
@@ -160,9 +196,26 @@ class Trial {
     this.offered = JSON.stringify(choices);
     if (!found) return fill(this.preview);
     const shown = columns.filter((column) => column.first);
-    const rows = shown[0].first.map((_, row) => h("tr", shown.map((column) => h("td.number", column.first[row]))));
-    const size = h("p", h("strong", this.data.name), `: ${counted(found.rows, "row")}, ${counted(columns.length, "column")} of numbers.`);
-    return fill(this.preview, size, table(shown.map((column) => `>${title(column)}`), rows), found.notes.map((note) => h("p.quiet", note)));
+    const rows = shown[0].first.map((_, row) =>
+      h(
+        "tr",
+        shown.map((column) => h("td.number", column.first[row])),
+      ),
+    );
+    const size = h(
+      "p",
+      h("strong", this.data.name),
+      `: ${counted(found.rows, "row")}, ${counted(columns.length, "column")} of numbers.`,
+    );
+    return fill(
+      this.preview,
+      size,
+      table(
+        shown.map((column) => `>${title(column)}`),
+        rows,
+      ),
+      found.notes.map((note) => h("p.quiet", note)),
+    );
   }
 
   async fit() {
@@ -178,8 +231,15 @@ class Trial {
         if (job.error_field) this.blame({ field: job.error_field, message: job.error });
         else if (job.state === "succeeded") this.result.scrollIntoView({ block: "start" });
       });
-      const saveRequest = () => post("request").then(async (response) => save(await response.blob(), trial.request_file), (error) => this.blame(error));
-      const saving = [this.isPasted && button(`Save ${PASTED}`, () => save(data, PASTED)), trial.request_file && button(`Save ${trial.request_file}`, saveRequest)];
+      const saveRequest = () =>
+        post("request").then(
+          async (response) => save(await response.blob(), trial.request_file),
+          (error) => this.blame(error),
+        );
+      const saving = [
+        this.isPasted && button(`Save ${PASTED}`, () => save(data, PASTED)),
+        trial.request_file && button(`Save ${trial.request_file}`, saveRequest),
+      ];
       const where = h("div.actions", h("span.quiet", "Run these in the folder that has the data."), saving);
       return fill(this.commands, card("Repeat this fit", where, Object.entries(trial.commands).map(command)));
     } catch (error) {
@@ -194,7 +254,10 @@ function command([title, text]) {
   const code = h("pre", { tabindex: 0, "aria-label": title }, text);
   const copy = ({ target }) => {
     getSelection().selectAllChildren(code); // where there is no clipboard, as without TLS, the keys can copy it
-    navigator.clipboard?.writeText(text).then(() => fill(target, "Copied"), () => fill(target, "Selected"));
+    navigator.clipboard?.writeText(text).then(
+      () => fill(target, "Copied"),
+      () => fill(target, "Selected"),
+    );
   };
   return h("div.command", h("div.actions", h("h3", title), button("Copy", copy)), code);
 }
