@@ -41,6 +41,21 @@ def _appearing(page: Any, address: str) -> float:
     return float(page.wait_for_function("() => window.appeared", polling=100).json_value()) / 1000
 
 
+def _following(page: Any, id: str) -> float:
+    """As `_appearing`, but by a link within the page."""
+    time.sleep(1)
+    began = page.evaluate(
+        """async (id) => {
+            const began = performance.now();
+            (await import("/page/static/address.js")).go(`?job=${id}`);
+            window.appeared = null;
+            return began;
+        }""",
+        id,
+    )
+    return float(page.wait_for_function("() => window.appeared", polling=100).json_value() - began) / 1000
+
+
 def _store_copies(service: Service, database: Path) -> None:
     """Of one real job: 100 runs, a rare model, and 1 % that are not ok."""
     service.client.fit(_PEAK, _X, _Y)
@@ -75,16 +90,19 @@ def _lists(page: Any) -> list[Row]:
 
 
 def _large(service: Service, page: Any) -> list[Row]:
-    """Each job is opened once, so nothing of it is remembered."""
-    x, seconds = np.linspace(0, 10, _MILLION), []
+    """No job is opened twice in a row, so nothing of it is remembered."""
+    x, seconds, ids = np.linspace(0, 10, _MILLION), [], []
     for seed in range(6):
         y = 3 * np.exp(-x / 2) + 0.5 + np.random.default_rng(seed).normal(0, 0.05, _MILLION)
         (job := service.client.submit("a*exp(-x/tau) + c", x, y, start={"tau": 1})).result()
         seconds.append(_appearing(page, f"/?job={job.id}"))
+        ids.append(job.id)
+    within = statistics.median(_following(page, id) for id in ids[:-1])
     at, y, starts = spots(5, _MILLION)
     (job := service.client.submit_batch(FORMULA, at, y, start=starts)).result()
     return [
-        ("a million-point fit appears, median", "≤ 1 s", tables.duration(statistics.median(seconds[1:]))),
+        ("a million-point fit appears, in a tab that has drawn a chart before", "≤ 1 s", tables.duration(within)),
+        ("in a new tab, which starts Plotly", "≤ 1 s", tables.duration(statistics.median(seconds[1:]))),
         ("the first time, when the browser has no copy of Plotly", "", tables.duration(seconds[0])),
         ("a batch of a million rows appears", "", tables.duration(_appearing(page, f"/?job={job.id}"))),
         ("one of its rows", "", tables.duration(_appearing(page, f"/?job={job.id}&row=777777"))),
@@ -122,6 +140,7 @@ def _open_pages(service: Service, context: Any) -> Row:
     for address in addresses + 2 * [f"/?job={scan.id}" for scan in scans]:
         (page := context.new_page()).set_viewport_size({"width": 800, "height": 300})
         _appearing(page, address)
+    _processor_share(service, work, 10)  # the second side process starts, once
     taken = f"{100 * (_processor_share(service, work) - alone):.1f} %"
     return (
         f"20 open pages (10 lists, 8 live fits, 2 trends): their share of the service's {_CORES} cores",

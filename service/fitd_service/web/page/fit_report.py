@@ -41,7 +41,7 @@ def _statistics(result: FitRecord) -> list[tuple[str, str]]:
     cost = cost_name(result)
     found = (
         (f"{cost}/dof", result.reduced_chi2, ".4g"),
-        (f"P({cost} larger)", result.chi2_probability, ".3g"),
+        ("P(worse fit)", result.chi2_probability, ".3g"),
         ("R²", result.r_squared, ".6g"),
         (cost, result.chi2, ".6g"),
         ("dof", result.dof, ","),

@@ -10,7 +10,7 @@ from typing import Any
 
 from starlette.responses import Response
 
-_SHARE = 0.03  # of one core, for all that pages ask again and again
+_SHARE = 0.02  # of one core, for all that pages ask again and again
 _WATCHED_SECONDS = 5.0  # a page that is still open asks again within this
 _LEAST_SECONDS, _MOST_SECONDS = 0.5, 60.0
 

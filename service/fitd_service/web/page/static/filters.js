@@ -30,7 +30,7 @@ export function filterForm(filters, ...more) {
     "form.filters",
     { submit: apply, change: (event) => event.target.matches("select, [type=checkbox]") && apply(event) },
     field("Label", label),
-    field("Model", h("input", { name: "model", value: filters.model, placeholder: "exactly as listed" })),
+    field("Model", h("input", { name: "model", value: filters.model, placeholder: "as listed" })),
     more,
     h("button", "Filter"),
     filters.label.length > 0 && h("div.chips", filters.label.map(chip)),

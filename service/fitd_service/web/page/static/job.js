@@ -61,7 +61,7 @@ export function followJob(parent, id, asked, signal, onView) {
     fill(heading, title(job, asked), actions);
     await body.show(view, job);
     wait = Math.min(2 * wait, job.points == null ? 2000 : 1000);
-    return hasEnded(view.job) ? null : wait;
+    return hasEnded(view.job) ? null : Math.max(wait, Math.min(view.due - Date.now(), 5000));
   };
   poll(signal, step, (error) => content.replaceChildren(failure(error)));
 }

@@ -77,7 +77,7 @@ export function showJobs(main, signal) {
     const rows = jobs.map((job) => row(job, filters));
     const headings = ["Verdict", "Model", "Labels", ">Size", ">Submitted", ">Took"];
     fill(list, jobs.length ? h("div.card", table(headings, rows)) : empty(filters), pager(filters, next));
-    return Math.max(2000, due - Date.now());
+    return Math.max(3000, due - Date.now());
   };
   poll(signal, step, (error) => fill(list, failure(error)));
 }
