@@ -4,7 +4,7 @@ STUBS ?= .
 DIST ?= dist
 VERSION = $$($(BIN)/fitd --version | cut -d' ' -f3)
 
-.PHONY: setup demo test test-long test-tools test-upgrade bench chaos soak accuracy scattered docs lint lint-page stubs check-stubs dist pins freeze
+.PHONY: setup demo test test-long test-tools test-largest test-upgrade bench chaos soak accuracy scattered docs lint lint-page stubs check-stubs dist pins freeze
 
 setup: .venv/.installed
 
@@ -24,7 +24,11 @@ test: setup
 
 test-long: setup
 	$(BIN)/fitd compile
-	$(BIN)/pytest --numprocesses=2 --dist=loadfile -m "long and not upgrade" $(ARGS)
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile -m "long and not upgrade and not largest" $(ARGS)
+
+test-largest: setup
+	$(BIN)/fitd compile
+	$(BIN)/pytest -m largest $(ARGS)
 
 test-upgrade: setup
 	$(BIN)/fitd compile

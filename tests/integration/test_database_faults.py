@@ -3,13 +3,14 @@
 import sqlite3
 import threading
 import time
-from contextlib import closing, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
-import psutil
 import psycopg
 import pytest
 from sqlalchemy import select, text
 
+import fitd
 from fitd.errors import FitdError
 from fitd.jobs import leases as leases_module
 from fitd.jobs import schema
@@ -19,8 +20,10 @@ from fitd.jobs.states import Submission
 from fitd.jobs.store import Store
 from fitd.jobs.tasks import Tasks
 from fitd.wire.errors import ServiceUnavailable
-from tests.harness.outside import free_port
-from tests.harness.service import wait_for
+from tests.harness.faults import frozen
+from tests.harness.fits import bits, decay, traced
+from tests.harness.outside import Valkey, free_port
+from tests.harness.service import FREE_PORTS, MODELS, Service, wait_for
 
 PLAIN = Submission("", None, b"spec", b"digest", "m", "formula", {}, 0, {}, None)
 
@@ -44,28 +47,42 @@ def url(postgresql):
         yield url
 
 
-@contextmanager
-def frozen(postgresql):
-    (parent := psutil.Process(postgresql.process.pid)).suspend()
-    for child in (children := parent.children()):
-        child.suspend()
-    try:
-        yield
-    finally:
-        for process in *children, parent:
-            process.resume()
-
-
 def test_every_wait_on_a_frozen_server_ends(postgresql, url):
     with closing(Database(url, patience=1)) as database:
         store = Store(database)
         job = store.submit(PLAIN)
-        with frozen(postgresql):
+        with frozen(postgresql.processes):
             for call in lambda: store.get("", job.id), lambda: store.submit(PLAIN), lambda: store.cancel("", job.id):
                 with pytest.raises(ServiceUnavailable):
                     call()
                 time.sleep(0.5)  # so that the next tries a new connection
         assert wait_for(lambda: works(lambda: store.cancel("", job.id))).state == "cancelled"
+
+
+@pytest.mark.long
+def test_with_postgresql_frozen_calls_end_health_says_so_and_a_worker_stops(tmp_path, postgresql, url):
+    with Valkey() as broker:
+        flags = f"--database={url}", f"--broker={broker.url()}", f"--models={MODELS}"
+        with Service(tmp_path, "server", *flags, *FREE_PORTS) as server, Service(tmp_path, "worker", *flags) as worker:
+            undisturbed = server.client.fit(**traced())
+            with server.signal("slow"), fitd.Client(server.address, retry_seconds=0) as client:
+                job = client.job(server.slow_fit_past_a_checkpoint().id)
+                other = client.submit(**decay())
+                calls = (
+                    lambda: client.submit(**decay()),
+                    job.status,
+                    lambda: next(client.jobs()),
+                    other.cancel,
+                    other.delete,
+                )
+                with frozen(postgresql.processes), ThreadPoolExecutor(len(calls)) as pool:
+                    ended = [pool.submit(call) for call in calls]
+                    assert worker.stop() == 0
+                    assert [type(each.exception(30)) for each in ended] == [ServiceUnavailable] * len(calls)
+                    wait_for(lambda: not server.is_serving(), 30)
+            worker.launch()
+            worker.wait_until_ready()
+            assert bits(server.client.job(job.id).result(60)) == bits(undisturbed)
 
 
 def test_connections_that_became_read_only_leave_the_pool(url):
