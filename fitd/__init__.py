@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from fitd.values.arguments import data_set as data_set
     from fitd.values.options import Options as Options
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "fit": "fitd.api",

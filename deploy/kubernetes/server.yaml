@@ -19,7 +19,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: server
-          image: fitd:0.1.0
+          image: fitd:0.2.0
           args: [server]
           envFrom:
             - secretRef: {name: fitd}  # FITD_DATABASE and FITD_BROKER

@@ -17,7 +17,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: worker
-          image: fitd:0.1.0
+          image: fitd:0.2.0
           args: [worker, --workers=1, --max-memory-mb=3000]
           envFrom:
             - secretRef: {name: fitd}  # FITD_DATABASE and FITD_BROKER

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import fitd
+from tests.harness.command import pairs
 from tests.harness.fits import decay
 
 MODEL, X = "a*exp(-k*x)", np.linspace(0.1, 5, 40)
@@ -148,3 +149,20 @@ def test_the_commands_repeat_a_fit_of_a_long_file_with_gaps_and_the_services_own
 def test_a_form_is_refused_by_its_field(http, field, text):
     form = {"x": 1, "y": 2, "model": "a*x"} | {field: text}
     assert http.post("/page/try", params=form, content=b"1 2.0\n2 4.1\n3 5.9\n").json()["error"]["field"] == field
+
+
+def test_an_instruments_file_comes_with_the_columns_that_its_format_means(http, web_service, reference_data):
+    folder = reference_data / "formats"
+    for case in json.loads((folder / "cases.json").read_text()):
+        flags, content = {"scan": 1} if case["format"] == "SPEC" else {}, (folder / case["file"]).read_bytes()
+        found = http.post("/page/table", params=flags, content=content).raise_for_status().json()
+        if case["format"].startswith("Touchstone"):  # it has no one y
+            found["defaults"]["y"] = next(
+                each["number"] for each in found["columns"] if each["name"].startswith("S21_db")
+            )
+        form = flags | found["defaults"] | {"model": case["model"], "start": pairs(case["start"])}
+        form["include"] = ":".join(map(str, case["select"].get("range", ())))
+        job = http.post("/page/try", params=form, content=content).raise_for_status().json()["id"]
+        result = web_service.client.job(job).result()
+        for name, value in case["expected"].items():
+            assert abs(abs(result.params[name]) - abs(value)) < 0.05 * case["expected_stderr"][name], case["file"]

@@ -1,6 +1,7 @@
 """Writes this release's store, which every later release must open: `python -m tests.migration.freeze`."""
 
 import gzip
+import itertools
 import json
 import sqlite3
 import subprocess
@@ -35,6 +36,11 @@ def long_search():
     return fit | {"x": np.tile(fit["x"], 50), "y": np.tile(fit["y"], 50)}
 
 
+def long_line():
+    x = np.tile([1.0, 2.0], 600_000)
+    return {"model": "a*x", "x": x, "y": x + np.tile([0.5, 0.5, -0.5, -0.5], 300_000), "curve": True}
+
+
 def _finished(client):
     client.register_model("lab_decay", "a*exp(-k*x)")
     more = {"sigma": 0.01, "curve": True, "profile": ["k"], "derived": {"tau": "1/k"}, "labels": {"scan": "17"}}
@@ -44,6 +50,19 @@ def _finished(client):
     with suppress(JobFailed):
         client.fit(**decay("raises"), request_id="failed")
     return {"fit": as_dict(result), "batch": batch.values.tolist()}
+
+
+def _open(client):
+    """A live fit and a streamed chain that are still open, a value in pieces, and a cursor."""
+    cursor, fit, chain = client.cursor(), decay(), rows(50)
+    scan = client.live(fit["model"], start=fit["start"], request_id="live")
+    scan.append(fit["x"][:30], fit["y"][:30], sigma=0.01)
+    scan.wait()
+    blocks = itertools.chain([chain.pop("y")[:20]], iter(lambda: 1 / 0, 0))
+    with suppress(ZeroDivisionError):
+        list(client.stream_batch(**chain, blocks=blocks, chain=True, request_id="stream"))
+    client.fit(**long_line(), request_id="in pieces")
+    return {"cursor": cursor}
 
 
 def _unfinished(service, client):
@@ -63,7 +82,7 @@ def main():
         create = [*FITD, "token", "create", "lab", "--register-models", "--data-dir", folder / "data"]
         token = subprocess.check_output(create, text=True).strip()
         with serve(folder, "--workers=3") as service, fitd.Client(service.address, token) as client:
-            expected = _finished(client) | {"token": token}
+            expected = _finished(client) | _open(client) | {"token": token}
             with service.signal("slow"):
                 _unfinished(service, client)
         with closing(sqlite3.connect(folder / "data" / "fitd.db", isolation_level=None)) as store:

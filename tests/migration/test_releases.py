@@ -16,7 +16,7 @@ from fitd.client import JobCancelled, JobFailed
 from fitd.display.report import as_dict
 from tests.harness.fits import decay, traced
 from tests.harness.service import serve, wait_for
-from tests.migration.freeze import RELEASES, long_batch, long_search
+from tests.migration.freeze import RELEASES, long_batch, long_line, long_search, rows
 from tests.migration.surface import public_names
 
 VERSIONS = sorted(path.stem for path in RELEASES.glob("*.json"))
@@ -68,8 +68,8 @@ def test_what_had_ended_reads_as_it_did(opened):
 
 
 def test_what_had_ended_can_be_watched_from_the_start(opened):
-    ended = [job.request_id for job in itertools.islice(opened[0].watch(cursor="start", timeout=60), 4)]
-    assert sorted(ended) == ["cancelled", "failed", "finished", "finished batch"]
+    ended = [job.request_id for job in itertools.islice(opened[0].watch(cursor="start", timeout=60), 3)]
+    assert ended == ["finished", "finished batch", "failed"]
 
 
 def test_what_was_stored_without_verdicts_gets_them(opened):
@@ -96,6 +96,23 @@ def test_a_resumed_fit_ends_as_an_undisturbed_one(opened):
 def test_a_resumed_search_finds_the_minimum(opened):
     values, errors = scipys(long_search()["x"], long_search()["y"])
     assert (abs(np.abs([*opened[1]["search"].result(120).params.values()]) - values) < 0.01 * errors).all()
+
+
+def test_open_jobs_go_on_and_pieces_and_cursors_hold(opened):
+    client, jobs, expected = opened
+    if "cursor" not in expected:  # the release had none of these
+        assert not any(status.open for status in client.jobs())
+        return
+    fit, chain = decay(), rows(50)
+    assert jobs["live"].latest.n_points == 30
+    jobs["live"].append(fit["x"][30:], fit["y"][30:], sigma=0.01)
+    assert jobs["live"].finish(120).params == client.fit(**fit, sigma=0.01).params
+    whole = fitd.fit_batch(**chain, chain=True)
+    [part] = client.stream_batch(blocks=[chain.pop("y")], **chain, chain=True, request_id="stream")
+    np.testing.assert_allclose(part.values, whole.values, rtol=1e-7)
+    assert next(client.watch(cursor=expected["cursor"])).request_id == "in pieces"
+    assert np.array_equal(jobs["in pieces"].request().data[0].y, long_line()["y"])
+    np.testing.assert_allclose(jobs["in pieces"].result().curve.y, long_line()["x"])
 
 
 def test_unfinished_jobs_are_finished(opened):

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import math
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from fitd.errors import InvalidRequest
+from fitd.errors import InvalidRequest, LimitExceeded
 from fitd.tables import Table, read_table
 
 
@@ -28,14 +26,20 @@ READER_OPTIONS = (
     ReaderOption("block", "Block", "1", int),
     ReaderOption("date_order", "Date order", "dmy, mdy or ymd"),
     ReaderOption("sheet", "Sheet", "name or number"),
-    ReaderOption("dataset", "Data set", "in HDF5 or .npz"),
+    ReaderOption("dataset", "Data set", "as `fitd inspect` lists it"),
+    ReaderOption("scan", "Scan", "of a SPEC file"),
+    ReaderOption("clock", "0:30 means", "m:s or h:m"),
 )
+_MOST_MB = 512  # that a file may unpack to, beside the server
 COLUMNS = ("x", "y", "imag", "sigma")
 FIELDS = ("file", *COLUMNS, "model", "start", "bounds", "fixed", "include", "estimator", "loss")
 
 
 def default_columns(table: Table) -> dict[str, int]:
-    """By index. Columns that are named x and y, or else the first that hold numbers."""
+    """By index. Those that the file's format means; or those named x and y, or else the first that hold numbers."""
+    if table.x is not None or table.y is not None or table.lacks_x:
+        own = {"x": table.x, "y": table.batch[0] if table.batch else table.y, "sigma": table.sigma}
+        return {role: index for role, index in own.items() if index is not None}
     named = {name: index for index in table.numeric[::-1] if (name := table.names[index]) in ("x", "y")}
     others = (index for index in table.numeric if index not in named.values())
     return named | dict(zip([role for role in ("x", "y") if role not in named], others, strict=False))
@@ -61,13 +65,15 @@ class Upload(NamedTuple):
         return found
 
     def table(self) -> Table:
-        with tempfile.TemporaryDirectory(prefix="fitd-upload-") as folder:
-            (path := Path(folder, "upload")).write_bytes(self.content)
-            try:
-                return read_table(path, **self.reader_options())
-            except InvalidRequest as error:
-                field = error.field.removeprefix("--").replace("-", "_")
-                raise InvalidRequest(str(error).replace(repr(str(path)), "the file"), field) from None
+        try:
+            table = read_table(self.content, **self.reader_options(), max_file_mb=_MOST_MB)
+        except LimitExceeded:
+            raise LimitExceeded(f"the file unpacks to over {_MOST_MB} MiB; fit it with `fitd fit`", "file") from None
+        except InvalidRequest as error:
+            raise InvalidRequest(str(error), error.field.removeprefix("--").replace("-", "_")) from None
+        if table.stack or (table.array is not None and table.array.ndim > 2):
+            raise InvalidRequest("the file holds images or a stack of spectra; fit it with `fitd fit`", "file")
+        return table
 
     def columns(self, table: Table) -> dict[str, int]:
         for role in "x", "y":

@@ -35,12 +35,17 @@ def preview(_: LocalClient, upload: Upload) -> bytes:
     table = upload.table()
     if not table.numeric:
         raise InvalidRequest("no column holds numbers", "file")
-    columns = [{"number": index + 1, "name": table.names[index]} for index in table.numeric[:_MOST_COLUMNS]]
+    columns = [
+        {"number": index + 1, "name": table.names[index] and table.title(index)}
+        for index in table.numeric[:_MOST_COLUMNS]
+    ]
     for column, index in zip(columns[:_PREVIEW_COLUMNS], table.numeric, strict=False):
         column["first"] = [
             "" if np.isnan(value) else f"{value:.8g}" for value in table.column_with_faults(index)[0][:_PREVIEW_ROWS]
         ]
-    notes = table.notes + [f"The first {_MOST_COLUMNS:,} columns are offered."] * (len(table.numeric) > _MOST_COLUMNS)
+    notes = [f"Read as {', '.join(filter(None, (table.format, table.part)))}.", *table.notes]
+    notes += [f"Choose x yourself: {table.lacks_x}."] * bool(table.lacks_x)
+    notes += [f"The first {_MOST_COLUMNS:,} columns are offered."] * (len(table.numeric) > _MOST_COLUMNS)
     defaults = {role: index + 1 for role, index in default_columns(table).items()}
     return encoded({"rows": len(table), "columns": columns, "defaults": defaults, "notes": notes})
 
@@ -85,5 +90,7 @@ def _column(table: Table, index: int, role: str) -> np.ndarray:
     except InvalidRequest as error:
         raise InvalidRequest(str(error), role) from None
     if np.isinf(values).any():  # JSON would write it as null, which is a blank
-        raise InvalidRequest(f"{table.label(index)} is infinite on line {table.lines[np.isinf(values)][0]}", role)
+        raise InvalidRequest(
+            f"{table.label(index)} is infinite on {table.noun} {table.lines[np.isinf(values)][0]}", role
+        )
     return values
