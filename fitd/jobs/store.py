@@ -123,14 +123,15 @@ class Store:
         return all_pieces(self._database, job.seq, RESULT, first)
 
     def chunk_at(self, job: Job, fit: int) -> tuple[int, bytes]:
-        """The first fit and the rows of the stream's chunk that has a fit. No index holds fits, so it bisects."""
+        """The first fit and the rows of the chunk that has a fit. No index holds fits, so it bisects."""
         first = select(payloads.c.first_fit).where(_OF_JOB, payloads.c.part == bindparam("part"))
         with self._database.read() as connection:
 
             def first_fit(part: int) -> int:
                 return connection.scalar(first, {"job": job.seq, "part": part}) or 0
 
-            begins = first_fit(part := bisect.bisect_right(range(1, job.parts + 1), fit, key=first_fit))
+            parts = connection.scalar(select(func.max(payloads.c.part)).where(_OF_JOB), {"job": job.seq}) or 0
+            begins = first_fit(part := bisect.bisect_right(range(1, parts + 1), fit, key=first_fit))
         return begins, self.payload(job, part)
 
     def results_at(self, job: Job, fit: int) -> bytes | None:

@@ -7,9 +7,7 @@ import math
 from typing import Any
 
 import numpy as np
-from sqlalchemy import func, select
 
-from fitd.jobs.schema import payloads
 from fitd.jobs.states import Job
 from fitd.v1 import batch_pb2
 from fitd.values.batch_record import BatchRecord
@@ -42,10 +40,7 @@ def request_of_row(parts: Assembly, job: Job, row: int) -> FitRequest:
 
 
 def _stored_row(parts: Assembly, job: Job, row: int) -> BatchRows:
-    """Only its chunk is read. A batch that was sent whole does not record how many it has."""
-    with parts.database.read() as connection:
-        count = connection.scalar(select(func.max(payloads.c.part)).where(payloads.c.job_seq == job.seq))
-    first, chunk = parts.service.store.chunk_at(job._replace(parts=count or 0), row)
+    first, chunk = parts.service.store.chunk_at(job, row)
     return get_rows(batch_pb2.BatchRows.FromString(chunk))[row - first : row - first + 1]
 
 
