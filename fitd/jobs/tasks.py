@@ -24,7 +24,7 @@ from fitd.jobs.transitions import COUNTED, SET_JOB, fail, queue_chunks, queue_fi
 from fitd.wire.errors import JobNotFound, clipped
 
 WINDOW = 1024  # chunks of a batch that are tasks at once; each that ends queues the one so far behind it
-_MOST_CLAIMS, _MOST_REFITS = 16, 5  # at once; refits may be slower, and someone is watching them
+_MOST_CLAIMS = 16  # at once
 _SMALL_BYTES = 1 << 16  # a larger payload is read after the claim, without the write lock
 
 _QUEUED, _RUNNING = tasks.c.state == State.QUEUED.value, tasks.c.state == State.RUNNING.value
@@ -246,7 +246,7 @@ class Tasks:
         claims, claim = [], self._claim(connection, tally)
         while claim:
             claims.append(claim)
-            if not is_quick(claim) or len(claims) >= (_MOST_REFITS if claim.is_refit else _MOST_CLAIMS):
+            if not is_quick(claim) or len(claims) >= _MOST_CLAIMS:
                 break
             claim = self._take(connection, tally, _TAKE_OF_SAME)
         return claims

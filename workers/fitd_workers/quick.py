@@ -9,8 +9,6 @@ from fitd.jobs.states import Claim
 
 GROUP_SECONDS = 0.04  # for which a result may wait for others
 _QUICK_SECONDS = 0.005
-# Refits pile up only when the service is busy, and then a commit for each would keep workers waiting.
-REFIT_GROUP_SECONDS, _QUICK_REFIT_SECONDS = 0.2, 0.025
 _QUICK_POINTS = 4096  # of a live job, whose spec is small however many it has
 _MODELS_KEPT = 64
 
@@ -32,8 +30,7 @@ class QuickModels:
 
     def note(self, claim: Claim, plan: Plan, seconds: float) -> None:
         self._known.pop(key := _key(claim), None)
-        most = _QUICK_REFIT_SECONDS if claim.is_refit else _QUICK_SECONDS
-        if seconds < most and not any(binding.functions for binding in plan.bindings):
+        if seconds < _QUICK_SECONDS and not any(binding.functions for binding in plan.bindings):
             self._known[key] = None
             if len(self._known) > _MODELS_KEPT:
                 del self._known[next(iter(self._known))]
@@ -41,9 +38,10 @@ class QuickModels:
     def expects(self, claim: Claim) -> bool:
         """Only a first attempt, so that a job that kills its worker takes others with it once at most."""
         is_plain = claim.lease.attempt == 1 and not claim.is_chunk and claim.job.deadline is None
+        is_plain = is_plain and not claim.is_refit  # someone is watching it, and it is slow whenever it has no signal
         is_plain = is_plain and (claim.job.points or 0) < _QUICK_POINTS
         return is_plain and claim.spec is not None and _key(claim) in self._known
 
 
 def _key(claim: Claim) -> tuple[object, ...]:
-    return claim.is_refit, claim.job.model, *claim.job.model_versions.items()
+    return claim.job.model, *claim.job.model_versions.items()

@@ -34,7 +34,7 @@ from fitd.wire.errors import ServiceUnavailable, reason_of
 from fitd.wire.result import get_result, result_message
 from fitd.wire.spec import get_spec
 from fitd_workers.monitor import ChunkMonitor, HandedOn, LeaseLost, Monitor, TooLate
-from fitd_workers.quick import GROUP_SECONDS, REFIT_GROUP_SECONDS, NotQuick, QuickModels, give_up
+from fitd_workers.quick import GROUP_SECONDS, NotQuick, QuickModels, give_up
 from fitd_workers.slot import Slot
 from fitd_workers.tallies import batch_tally, fit_tally
 
@@ -89,7 +89,7 @@ class Runner:
     def _attempt_together(self, claims: list[Claim]) -> list[Claim]:
         """Quick fits share a commit. The first that is not quick is then fitted alone, and any after it are let go."""
         ended: list[Ending] = []
-        end = time.monotonic() + (REFIT_GROUP_SECONDS if all(each.is_refit for each in claims) else GROUP_SECONDS)
+        end = time.monotonic() + GROUP_SECONDS
         with suppress(NotQuick):
             for claim in claims:
                 if not self._quick.expects(claim) or time.monotonic() > end:
@@ -134,7 +134,7 @@ class Runner:
         current_job.set(claim.job.id)
         try:
             if claim.is_refit:
-                return self._refit(claim, in_group)
+                return self._refit(claim)
             return self._fit_chunk(claim) if claim.is_chunk else self._fit(claim, in_group)
         except (LeaseLost, HandedOn, NotQuick, ServiceUnavailable):
             raise
@@ -173,8 +173,8 @@ class Runner:
         tally.observe("fitd_solving_seconds", time.perf_counter() - began)
         return Success(data, bool(result.converged), tally, ok=int(result.ok))
 
-    def _refit(self, claim: Claim, in_group: bool) -> Refit:
-        began, monitor = time.perf_counter(), give_up if in_group else ChunkMonitor(claim, self.tasks, self.stopping)
+    def _refit(self, claim: Claim) -> Refit:
+        monitor = ChunkMonitor(claim, self.tasks, self.stopping)
         request, last = self._request(claim, claim.spec or self.tasks.spec(claim.job)), self.feeds.latest(claim.job)
         try:
             plan = self._planned(claim, lambda registry: make_plan(request, registry, self.limits))
@@ -183,7 +183,6 @@ class Runner:
             raise
         except (InvalidRequest, ModelError) as error:  # more points may mend it
             return Refit(None, str(error))
-        self._quick.note(claim, plan, time.perf_counter() - began)
         data = result_message(result).SerializeToString()
         return Refit(data) if len(data) <= _MAX_REFIT_BYTES else Refit(None, "the result is too large for a refit")
 
