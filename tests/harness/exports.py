@@ -108,6 +108,26 @@ BANK = "Title\nBANK 1 21 3 CONST 1000.0 5.0 0 0 "
 ILL = "D1A5 Title\n  21  -1.0  100.0  1\n 10.0 0.05 11.0\n" + wrapped(Y, 5) + wrapped(Y / 10, 5) + "-1000\n-10000\n"
 COUNTS = moving("2Theta", 10, 11) + moving("Omega", 5, 5.5) + tag("counts", Y)
 
+LECROY = "LECROYWR,1,Waveform\nSegments,2,SegmentSize,21\nSegment,TrigTime,TimeSinceSegment1\n#1,noon,0\n#2,noon,1\n"
+SECOND_TRIGGER = wrapped(np.column_stack([[*N, *N], [*(2 * Y), *Y]]).ravel(), 2, between=",")
+FRAMES = "".join(
+    f"{setting},{row}\n"
+    for setting, row in zip(
+        ["Record Length,21,Points", "Sample Interval,1,s", "FastFrame Count,2,Frames", *[",,"] * 39],
+        SECOND_TRIGGER.split(),
+        strict=True,
+    )
+)
+YOKOGAWA = '"TraceName","CH1","CH2"\n"BlockSize",21,21\n"HResolution",2e-6,2e-6\n"HOffset",-1e-3,-1e-3\n'
+TWO_CHANNELS = np.column_stack([Y, 2 * Y]).ravel()
+LABVIEW = (
+    "LabVIEW Measurement\t\nX_Columns\tNo\n***End_of_Header***\t\n\t\nChannels\t2\t\t\nX0\t1\t1\t\n"
+    "Delta_X\t0.5\t0.5\t\n***End_of_Header***\t\t\t\nX_Value\tVoltage\tCurrent\tComment\n"
+) + wrapped(TWO_CHANNELS, 2, "\t{:g}", "").replace("\n", "\tfirst try\n", 1)
+TECAN = "Cycle Nr.\tTime [s]\tTemp. [°C]\tA1\tA2\n" + "".join(
+    f"{n + 1}\t{90.5 * n}\t37.1\t{y}\t{'OVER' if n == 5 else 1}\n" for n, y in enumerate(Y)
+)
+
 # By name: the text, the keywords that choose a part, and the default x. The default y, or the first well, is Y.
 EXPORTS = {
     "emsa y": (emsa("Y", wrapped([*Y, 0, 0, 0, 0], 5, between=", ", end=",")), {}, 200 + 10 * N),
@@ -162,6 +182,29 @@ EXPORTS = {
     "tektronix": (_tektronix(), {}, 2e-6 * N),
     "keysight": ("Points:,21\nXInc:,2e-6\nXOrg:,-1e-3\nData:,\n" + COLUMN, {}, -1e-3 + 2e-6 * N),
     "siglent": ("Record Length,Analog:21\nSample Interval,CH1:2e-6\nValue\n" + COLUMN, {}, 2e-6 * N),
+    "rigol empty times": ("Time(s),CH1(V),t0 = 1s, tInc = 2s,\n" + wrapped(Y, 1, ",{:g},,"), {}, 1 + 2 * N),
+    "lecroy sequence": (LECROY + "Time,Ampl\n" + SECOND_TRIGGER, {"dataset": "2"}, N),
+    "tektronix frames": (FRAMES, {"dataset": "2"}, N),
+    "yokogawa": (
+        YOKOGAWA + '"Time","10:00:00","10:00:00"\n' + wrapped(TWO_CHANNELS, 2, ",{:g}", ""),
+        {},
+        -1e-3 + 2e-6 * N,
+    ),
+    "owon": (
+        "Time interval   :,0.20uS\n\nindex,CH1_Voltage(mV)\n"
+        + wrapped(np.column_stack([N, Y]).ravel(), 2, between=","),
+        {},
+        2e-7 * N,
+    ),
+    "gw instek": (
+        "Source,CH1,Source,CH2,\nSampling Period,2e-6,Sampling Period,2e-6,\nWaveform Data,,Waveform Data,\n"
+        + wrapped(TWO_CHANNELS, 2, "{:g},", ","),
+        {},
+        2e-6 * N,
+    ),
+    "labview": (LABVIEW, {}, 1 + 0.5 * N),
+    "tecan": ("OD600\n" + TECAN.replace("\n9\t", "\n\n9\t") + "22\n23\n\nEnd Time:\tnoon\n", {}, 90.5 * N),
+    "tecan rows": ("OD\n" + _turned(TECAN) + "\nGFP\n" + _turned(TECAN), {"dataset": "GFP"}, 90.5 * N),
     "gen5": (gen5(gen5_table("600") + "0:00:00\n" * 10, gen5_table("Blank 600", 3, False)), {}, 240 * N),
     "gen5 plates": (
         gen5(gen5_table("600", 2)) + gen5(gen5_table("450", 3), gen5_table("600"), plate=2),

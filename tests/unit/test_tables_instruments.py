@@ -12,11 +12,13 @@ import shlex
 import zipfile
 
 import numpy as np
+import openpyxl
 import pytest
+import scipy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.io import netcdf_file
+from scipy.io import netcdf_file, wavfile
 
 from fitd import InvalidRequest
 from fitd.tables import contents, read_table
@@ -124,7 +126,7 @@ def test_each_detector_has_its_own_energy(saved):
     assert len(as_json("fit", saved(exports.GSE), *LINE, *advice.split())) == 2
 
 
-@pytest.mark.parametrize("name", ["xrdml second", "uxd", "gen5 plates", "softmax columns"])
+@pytest.mark.parametrize("name", ["xrdml second", "uxd", "gen5 plates", "softmax columns", "tecan rows"])
 def test_several_parts_are_refused_with_names_that_work(name):
     with pytest.raises(InvalidRequest, match="choose one with --dataset: ") as refusal:
         read(EXPORTS[name][0])
@@ -193,7 +195,6 @@ ROWS = exports.wrapped(exports.PAIRS, 2)
         "x,y,Start,Increment\n1,2,3,4\n2,3,4,5\n3,4,5,6\n",
         "Time,A1,A2\n0:00:10,1,2\n0:00:20,2,3\n0:00:30,3,4\n",
         "Record Length,21\nSample Interval,0.05\nTIME,CH1\n" + ROWS.replace(" ", ","),
-        "Title\nBANK 1 21 21 CONS 1000 5 0 0 FXY\n" + ROWS,
         "data_a\nloop_\n_pd_meas_2theta_scan\n_pd_meas_counts_total\n" + ROWS,
         "<html><pre>\n" + ROWS + "</pre></html>\n",
         '{"gain": 2}\n' + ROWS,
@@ -203,6 +204,69 @@ ROWS = exports.wrapped(exports.PAIRS, 2)
 )
 def test_plain_tables_stay_with_the_guessing_reader(text):
     assert read(text).format == read_table(("K" + "\n" + text).encode("utf-16-be")).format == "text"
+
+
+def workbook(text, margin=0):
+    """Numbers and times are typed cells, as when a program writes them."""
+    book = openpyxl.Workbook()
+    for row, line in enumerate(text.splitlines(), 1):
+        for column, word in enumerate(line.split("\t" if "\t" in text else ","), 1 + margin):
+            cell = book.active.cell(row, column, word or None)
+            if re.fullmatch(r"\d+:\d\d:\d\d", word):
+                cell.value = np.dot([*map(int, word.split(":"))], [3600, 60, 1]) / 86400
+                cell.number_format = "h:mm:ss"
+            with contextlib.suppress(ValueError):
+                cell.value = float(word)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("name", ["gen5", "gen5 plates", "gen5 rows", "tecan", "tecan rows", "rigol", "tektronix"])
+def test_an_export_in_a_workbook(name):
+    text, keywords, x = EXPORTS[name]
+    assert_holds(read_table(workbook(text), **keywords), x)
+    assert [len(table) for _, table in contents(workbook(text))[1]] == [len(Y)] * len(contents(text.encode())[1])
+
+
+def test_a_plate_in_a_workbook_keeps_its_columns_and_runs_past_a_day():
+    rows = "".join(f"{3 * n}:00:22\t30\t{y}\t1\n" for n, y in enumerate(Y))
+    table = read_table(workbook("Time\tT° 600\tA1\tA2\n" + rows, margin=1))
+    assert_holds(table, 10800 * N)
+    assert (table.x, table.batch) == (1, (3, 4))
+
+
+def test_a_plain_sheet_has_no_data_sets():
+    with pytest.raises(InvalidRequest, match="leave --dataset out"):
+        read_table(workbook(ROWS.replace(" ", ",")), dataset="2")
+
+
+@pytest.mark.parametrize("name", ["lecroy sequence", "tektronix frames"])
+def test_triggers_are_not_joined_unasked(name):
+    with pytest.raises(InvalidRequest, match="--dataset, from 1 to 2"):
+        read(EXPORTS[name][0])
+    assert_holds(read(EXPORTS[name][0], dataset="1"), N, 2 * Y)
+
+
+def test_an_oscilloscopes_spectrum_is_against_frequency():
+    table = read(EXPORTS["tektronix"][0].replace("\n,,", "\nHorizontal Units,Hz,", 1))
+    assert table.title(table.x) == "Frequency (Hz)"
+
+
+def test_gsas_columns_say_how_to_get_degrees(saved):
+    rows = exports.wrapped(np.column_stack([100 * exports.ANGLES, Y]).ravel(), 2)
+    path = saved("Title\n" + "".join(f"BANK {n} 21 21 CONS 1000 5 0 0 FXY\n{rows}" for n in (1, 2)))
+    advice = re.search(r"--x \S+", " ".join(read_table(path, dataset="2").notes))[0]
+    slope = as_json("fit", path, *LINE, "--dataset", "2", *advice.split())["params"]["a"]
+    assert slope == pytest.approx(np.polyfit(exports.ANGLES, Y, 1)[0])
+
+
+def test_the_advice_for_a_recording_keeps_its_time(tmp_path):
+    wavfile.write(tmp_path / "a.wav", 8000, np.column_stack([Y, 2 * Y]).astype(np.int16))
+    with pytest.raises(InvalidRequest) as refusal:
+        read_table(tmp_path / "a.wav")
+    names = {"numpy": np, "scipy": scipy, "file": tmp_path / "a.wav", "name": tmp_path / "a.npy"}
+    exec("\n".join(re.findall("`(.*?)`", str(refusal.value))), names)
+    assert_allclose(read_table(tmp_path / "a.npy").matrix(), np.column_stack([N / 8000, Y, 2 * Y]))
 
 
 def _netcdf():

@@ -13,6 +13,11 @@ _EXPORT = "export the data as text or CSV from the program that wrote it"
 _UNPACK = "unpack it, and give the file that it holds"
 _COLUMNS = "write the numbers as columns of text or CSV"
 _PICTURE = "if its pixels are the data, save it as TIFF or .npy"
+_SOUND = (  # the samples alone have no x, and one channel would be fitted against the other
+    "read it with `rate, y = scipy.io.wavfile.read(file)`, and save it with "
+    "`numpy.save(name, numpy.c_[numpy.arange(len(y)) / rate, y])`"
+)
+_FRAME = "save it with to_csv(index=False), after reset_index() if the index is x"
 _BINARY = rb"(?=.{0,600}\0)"  # for a mark that text could start with too
 
 _BY_BYTES = (
@@ -37,9 +42,9 @@ _BY_BYTES = (
     (rb"GIF8[79]a", "a GIF picture", _PICTURE),
     (rb"BM.{4}\0{4}", "a BMP picture", _PICTURE),
     (rb"RIFF.{4}WEBP", "a WebP picture", _PICTURE),
-    (rb"RIFF.{4}WAVE", "a WAV recording", "read it with scipy.io.wavfile, and save the samples as .npy"),
-    (_BINARY + rb"PAR1", "a Parquet file", "read it with pandas.read_parquet, and save it with to_csv(index=False)"),
-    (rb"ARROW1\0", "an Arrow file", "read it with pandas.read_feather, and save it with to_csv(index=False)"),
+    (rb"RIFF.{4}WAVE", "a WAV recording", _SOUND),
+    (_BINARY + rb"PAR1", "a Parquet file", f"read it with pandas.read_parquet, and {_FRAME}"),
+    (rb"ARROW1\0", "an Arrow file", f"read it with pandas.read_feather, and {_FRAME}"),
     (rb"SQLite format 3\0", "an SQLite database", "export a table with `sqlite3 -csv -header`"),
     (rb"CDF[\x01\x02\x05]", "a classic NetCDF file", "convert it to NetCDF-4 with `nccopy -k nc4`"),
     (rb"\x0e\x03\x13\x01", "an HDF4 file", "convert it to HDF5 with `h4toh5`"),

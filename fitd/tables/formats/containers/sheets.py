@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import datetime
+import io
 import re
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from fitd.errors import InvalidRequest, suggest
 from fitd.tables.choice import NoRows
 from fitd.tables.decoding import tidy
-from fitd.tables.formats.base import Choice, listing
+from fitd.tables.formats.base import Choice, Format, Part, listing
+from fitd.tables.formats.instruments import gen5, oscilloscopes, softmax, tecan
 from fitd.tables.source import Content
 from fitd.tables.table import Table
 from fitd.tables.text import parse_lines
 
 _BYTES_A_CELL = 64  # while it is text
 _MOST_ROWS = 1 << 20  # as in Excel
+# Formats that are written to a workbook, or often saved as one.
+_EXPORTS = gen5.FORMAT, tecan.FORMAT, softmax.FORMAT, oscilloscopes.FORMAT
+_HEADER_ROWS = 400
+# Past 24 hours, a duration that is formatted as a time of day comes as a date in January 1900.
+_FIRST_DAYS = re.compile(r"(?<![^\t])1900-01-(\d\d) (\d\d)(?=:\d\d:\d\d)")
 
 
 class Sheet(NamedTuple):
@@ -41,15 +49,7 @@ def read_sheets(content: Content, sheets: Sequence[Sheet], choice: Choice) -> Ta
             raise InvalidRequest(f"--sheet: no sheet {wanted!r}; {suggest(str(wanted), titles)}", "--sheet")
     for sheet in chosen:
         try:
-            table = parse_lines(
-                _lines(content, sheet),
-                delimiter="\t",
-                noun="row",
-                decimal=choice.decimal,
-                skip=choice.skip or 0,
-                date_order=choice.date_order,
-                block=choice.block,
-            )
+            table = _read_sheet(content, sheet, choice)
         except NoRows:
             if wanted is None:
                 continue  # a cover sheet
@@ -57,9 +57,64 @@ def read_sheets(content: Content, sheets: Sequence[Sheet], choice: Choice) -> Ta
         others = [repr(title) for title in titles if title != sheet.title and wanted is None]
         ending = f"; --sheet chooses among the others: {listing(others)}." if others else "."
         table.notes.insert(0, f"Read sheet {sheet.title!r}{ending}")
-        table.part, table.noun = f"sheet {sheet.title}", "row"
+        table.part = ", ".join(filter(None, (f"sheet {sheet.title}", table.part)))
+        table.noun = "point" if table.noun == "point" else "row"
         return table
     raise InvalidRequest("no sheet holds a row of numbers; formulas have none until a spreadsheet saves them", "file")
+
+
+def parts_of(content: Content, sheet: Sheet, choice: Choice) -> list[Part]:
+    whole = Part({"sheet": sheet.title}, "" if sheet.is_visible else "hidden")
+    try:
+        found = _export_in(content, _lines(content, sheet), choice)
+    except InvalidRequest:
+        found = None  # reading the part says why
+    return [Part(whole.choice | part.choice, whole.about or part.about) for part in found.parts] if found else [whole]
+
+
+class _Export(NamedTuple):
+    format: Format
+    content: Content
+    parts: list[Part]
+
+
+def _export_in(content: Content, lines: list[str], choice: Choice) -> _Export | None:
+    """The instrument's export that a sheet holds, unless --skip or --block asks for its plain columns."""
+
+    def as_text(some: list[str]) -> Content:
+        text = "\n".join(_FIRST_DAYS.sub(lambda found: str(24 * int(found[1]) + int(found[2])), line) for line in some)
+        return Content(io.BytesIO(text.encode(errors="replace")), None, content.name, "utf-8", content.max_bytes)
+
+    head = as_text(lines[:_HEADER_ROWS])
+    known = next((each for each in _EXPORTS if each.recognises(head)), None)
+    if known is None or choice.skip or choice.block is not None:
+        return None
+    whole = as_text(lines)
+    try:
+        return _Export(known, whole, known.parts(whole, choice))
+    except InvalidRequest:
+        return None  # it has the instrument's header, and other tables than the reader knows
+
+
+def _read_sheet(content: Content, sheet: Sheet, choice: Choice) -> Table:
+    lines = _lines(content, sheet)
+    if export := _export_in(content, lines, choice):
+        table = export.format.read(export.content, replace(choice, delimiter=None))
+        table.format = export.format.name
+        return table
+    table = parse_lines(
+        lines,
+        delimiter="\t",
+        noun="row",
+        decimal=choice.decimal,
+        skip=choice.skip or 0,
+        date_order=choice.date_order,
+        block=choice.block,
+    )
+    if choice.dataset is not None:
+        message = f"sheet {sheet.title!r} is a plain table; leave --dataset out, and choose with --sheet"
+        raise InvalidRequest(message, "--dataset")
+    return table
 
 
 def _lines(content: Content, sheet: Sheet) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any
 
 from fitd.tables.formats.base import Choice, Format, Part
 from fitd.tables.formats.containers import ods
-from fitd.tables.formats.containers.sheets import Sheet, as_number, read_sheets
+from fitd.tables.formats.containers.sheets import Sheet, as_number, parts_of, read_sheets
 from fitd.tables.formats.containers.zips import afford_members, members
 from fitd.tables.source import Content, refusing_damage
 from fitd.tables.table import Table
@@ -119,9 +119,9 @@ def _format(name: str, recognises: Callable[[Content], bool], sheets_of: Callabl
 
     def parts(content: Content, choice: Choice) -> list[Part]:
         with refusing_damage(f".{name}"):
-            return [Part({"sheet": each.title}, "" if each.is_visible else "hidden") for each in sheets_of(content)]
+            return [part for sheet in sheets_of(content) for part in parts_of(content, sheet, choice)]
 
-    return Format(name, recognises, read, parts, ("sheet", "skip", "block"))
+    return Format(name, recognises, read, parts, ("sheet", "dataset", "skip", "block"))
 
 
 FORMATS = (

@@ -7,9 +7,11 @@ from fitd.tables.formats.instruments import (
     emsa,
     gen5,
     gsas,
+    labview,
     oscilloscopes,
     softmax,
     stepped,
+    tecan,
     xrdml,
 )
 
@@ -21,6 +23,8 @@ FORMATS: tuple[Format, ...] = (
     gsas.FORMAT,
     softmax.FORMAT,
     gen5.FORMAT,
+    tecan.FORMAT,
+    labview.FORMAT,
     oscilloscopes.FORMAT,
     stepped.FORMAT,  # last, as it has no keyword to be known by
 )

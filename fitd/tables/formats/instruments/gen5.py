@@ -104,7 +104,7 @@ def _kinetics(lines: list[str], top: int, delimiter: str, left: int, intervals: 
         body, noun = [(cells, n) for n, cells in enumerate(reads, 1) if any(cells)], "point"
     while not heading[-1]:
         heading.pop()
-    read = Kinetics(heading, intervals, noun=noun)
+    read = Kinetics(heading, intervals, noun=noun, margin=left if noun == "line" else 0)
     for cells, line in body:
         read.add(cells, line)
     if noun == "line" and body[-1][1] == len(lines) and 2 < len(body[-1][0]) < len(body[0][0]) and body[-1][0][-1]:

@@ -1,4 +1,4 @@
-"""GSAS powder patterns in records of 80 characters. Those in columns (FXY, FXYE) are plain tables."""
+"""GSAS powder patterns in records of 80 characters, or in columns (FXY, FXYE)."""
 
 from __future__ import annotations
 
@@ -12,20 +12,30 @@ from fitd.tables.formats.instruments.sections import Section, sectioned
 from fitd.tables.formats.instruments.series import Series, blocks, index_of, leading_numbers, series_of, stepped_table
 from fitd.tables.source import Content
 from fitd.tables.table import Table
+from fitd.tables.text import parse_lines
 
 _BANK = r"BANK +(\d{1,9}) +(\d{1,9}) +\d+ +(CONS|RALF|SLOG|TIME_MAP|COND|CONQ|LOG6|EDS|LPSD)\w*(.*)"
 _FIELD = 8
 
 
 def _recognises(content: Content) -> bool:
-    index = index_of(content.first_lines, _BANK)
-    return index is not None and "FXY" not in content.first_lines[index].upper()
+    return index_of(content.first_lines, _BANK) is not None
 
 
 def _banks(lines: list[str], choice: Choice) -> Iterator[Section]:
     for block in blocks(lines, _BANK):
         heading = lines[block.start].upper()
-        yield Section(heading.split()[1], " ".join(heading.split()), partial(_read, lines, block))
+        read = partial(_read_columns, lines, block, choice) if "FXY" in heading else partial(_read, lines, block)
+        yield Section(heading.split()[1], " ".join(heading.split()), read)
+
+
+def _read_columns(lines: list[str], block: range, choice: Choice) -> Table:
+    """x stays as it is written, since only the instrument's own file says whether it is an angle or a time."""
+    rows = [""] * (block.start + 1) + lines[block.start + 1 : block.stop]
+    table = parse_lines(rows, delimiter=choice.delimiter, decimal=choice.decimal)
+    if "CONS" in lines[block.start].upper():
+        table.notes.append("GSAS gives angles in hundredths of a degree; --x col1/100 is in degrees.")
+    return table
 
 
 def _read(lines: list[str], block: range) -> Table:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fitd.errors import InvalidRequest
-from fitd.tables.formats.base import Choice, Format
+from fitd.tables.formats.base import Choice, Format, Part
 from fitd.tables.formats.instruments.samples import read_samples
 from fitd.tables.formats.instruments.series import miscounted, number, polynomial
 from fitd.tables.source import Content
@@ -18,11 +18,13 @@ from fitd.tables.table import Column, Numbers, Reading, Table, with_unit
 
 _REACH, _SAMPLE = 60, 200  # lines of the header, and of samples
 _BLOCK = 1 << 16
-_HINT = re.compile(r"Increment|tInc|Sample Interval|XInc|HResolution", re.I)
+_LISTED_FRAMES = 12  # the whole file is read for each
+_HINT = re.compile(r"Increment|tInc|Sample Interval|XInc|HResolution|Time interval|SegmentSize|Sampling Period", re.I)
 _STEP = ("sample interval", "xinc", "xincrement", "hresolution")
 _START = ("xorg", "xorigin", "xzero", "hoffset")
 _ZERO = ("zero index", "trigger point")  # the sample at which the time is 0
 _COUNT = ("record length", "points", "blocksize")
+_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "n": 1e-9, "p": 1e-12}
 Rows = list[list[str]]
 
 
@@ -36,6 +38,7 @@ class _Export(NamedTuple):
     time: int | None = None
     length: float | None = None
     remark: str = ""
+    frames: int = 1  # triggers whose samples follow one another, `length` of them each
 
 
 class _Settings:
@@ -54,6 +57,10 @@ def _trimmed(cells: list[str]) -> list[str]:
 def _value(cell: str) -> float | None:
     """Of `2e-9`, `2e-9s` or `CH1:2e-9`."""
     return number(cell.rpartition(":")[2].removesuffix("s"))
+
+
+def _frames(cell: str) -> int:
+    return max(int(number(cell) or 1), 1)
 
 
 def _next_rows(rows: Rows, index: int) -> list[int]:
@@ -87,7 +94,11 @@ def _named_in_heading(rows: Rows) -> _Export | None:
         given = {key.strip().lower(): _value(text) for key, _, text in (cell.partition("=") for cell in cells[-2:])}
         if given.keys() == {"t0", "tinc"} and len(cells) > 2 and all("=" in cell for cell in cells[-2:]):
             time = 0 if cells[0].lower().startswith("time") else None
-            return _Export(index + 1, cells[:-2], range(len(cells) - 2), given["t0"], given["tinc"], time=time)
+            used = range(len(cells) - 2)
+            if time == 0 and any(not rows[below][0] for below in _next_rows(rows, index)[:1]):
+                time, used = None, used[1:]
+                cells = ["", *cells[1:]]  # or it would answer to the name of the time that is made
+            return _Export(index + 1, cells[:-2], used, given["t0"], given["tinc"], time=time)
     return None
 
 
@@ -100,11 +111,56 @@ def _settings_beside(rows: Rows) -> _Export | None:
         return None
     if not first[1] or (first[2] and number(first[2]) is not None):
         return None
+
+    def setting(key: str, place: int) -> str:
+        return next((row[place + 1] for row in rows if row[place : place + 1] == [key] and row[place + 1 :]), "")
+
     names = [""] * len(first)
     for place in starts:
-        source = next((row[place + 1] for row in rows if row[place : place + 1] == ["Source"] and row[place + 1 :]), "")
-        names[place + 3 : place + 5] = "Time (s)" if place == 0 else f"{source} time (s)".strip(), source
-    return _Export(0, names, used, time=3, length=number(first[1]))
+        source, x = (
+            setting("Source", place),
+            "Frequency (Hz)" if setting("Horizontal Units", place) == "Hz" else "Time (s)",
+        )
+        names[place + 3 : place + 5] = x if place == 0 else f"{source} {x[0].lower()}{x[1:]}".strip(), source
+    return _Export(0, names, used, time=3, length=number(first[1]), frames=_frames(setting("FastFrame Count", 0)))
+
+
+def _segments(rows: Rows) -> _Export | None:
+    """LeCroy's sequences: `Segments,2,SegmentSize,1002`, a line for each trigger, and `Time,Ampl`."""
+    sizes = next((row for row in rows[:_REACH] if len(row) == 4 and row[::2] == ["Segments", "SegmentSize"]), None)
+    if sizes is None or (frames := _frames(sizes[1])) == 1 or not (length := number(sizes[3])):
+        return None
+    top = rows.index(sizes) + frames + 3
+    names = rows[top - 1] if top < len(rows) else ["Time", "Ampl"]  # many triggers push the heading out of reach
+    if names[:1] != ["Time"]:
+        return None
+    return _Export(top, names, range(len(names)), time=0, length=length, frames=frames)
+
+
+def _index_and_interval(rows: Rows) -> _Export | None:
+    """OWON: `Time interval :,0.20uS` above `index,CH1_Voltage(mV)`."""
+    top = next((n for n, row in enumerate(rows[:_REACH]) if row[1:] and row[0] == "index" and row[1][:2] == "CH"), 0)
+    cells = {cell for row in rows[:top] if row and re.fullmatch(r"Time interval\s*:", row[0]) for cell in row[1:]}
+    if not cells:
+        return None
+    found = re.fullmatch(r"([\d.,]+) ?([muµnp]?)[sS]", cells.pop())
+    step = (number(found[1]) or 0) * _PREFIXES[found[2]] if found and not cells else None
+    remark = "The header gives no start, so the time counts from the index 0."
+    return _Export(top + 1, rows[top], range(len(rows[top])), 0.0, step, counter=0, remark=remark)
+
+
+def _levels(rows: Rows) -> _Export | None:
+    """GW Instek, when told to save no times: for each channel two columns, of settings and then of samples."""
+    top = next((n + 1 for n, row in enumerate(rows[:_REACH]) if row[:1] == ["Waveform Data"]), len(rows))
+    if top >= len(rows) or not rows[top] or any(rows[top][1::2]):
+        return None
+    header = {row[0]: row[1::2] for row in rows[:top] if row}
+    used, steps = range(0, len(rows[top]), 2), {number(cell) for cell in header.get("Sampling Period", ())}
+    names = [""] * len(rows[top])
+    if len(sources := header.get("Source", [])) == len(used):
+        names[::2] = sources
+    remark = "The time counts from the first sample. The samples are the converter's levels as stored, not volts."
+    return _Export(top, names, used, 0.0, steps.pop() if len(steps) == 1 else None, remark=remark)
 
 
 def _settings_above(rows: Rows) -> _Export | None:
@@ -136,10 +192,26 @@ def _settings_above(rows: Rows) -> _Export | None:
         start = -(zero or 0) * (step or 0)
         remark = "The header gives no start, so the time counts from the first sample." * (zero is None)
     above = next(row for row in reversed(rows[:top]) if row)
-    if width > 1 and re.match("time|second", above[0], re.I) and len(above) == width:
+    is_clock = any(re.match(r"\d+:\d\d", cell) for cell in above)  # Yokogawa's last setting is the time of day
+    if width > 1 and re.match("time|second", above[0], re.I) and len(above) == width and not is_clock:
         return None
     is_heading = len(above) == width and all(number(cell) is None and not cell.endswith(":") for cell in above)
-    return _Export(top, above if is_heading else [""] * width, used, start, step, length=setting(_COUNT), remark=remark)
+    if is_clock or not is_heading:
+        above = (
+            ["", *header["tracename"]] if used.start and len(header.get("tracename", ())) == len(used) else [""] * width
+        )
+    return _Export(top, above, used, start, step, length=setting(_COUNT), remark=remark)
+
+
+_LAYOUTS = (
+    _start_and_increment,
+    _named_in_heading,
+    _settings_beside,
+    _segments,
+    _index_and_interval,
+    _levels,
+    _settings_above,
+)
 
 
 def _export_of(content: Content, delimiter: str | None = None) -> tuple[_Export, str] | None:
@@ -148,7 +220,7 @@ def _export_of(content: Content, delimiter: str | None = None) -> tuple[_Export,
         return None
     for each in [delimiter] if delimiter else DELIMITERS:
         rows = [_trimmed(split(line, each)) for line in lines]
-        for layout in _start_and_increment, _named_in_heading, _settings_beside, _settings_above:
+        for layout in _LAYOUTS:
             if (export := layout(rows)) and export.used:
                 return export, each
     return None
@@ -158,13 +230,18 @@ def _read(content: Content, choice: Choice) -> Table:
     if (found := _export_of(content, choice.delimiter)) is None:
         raise InvalidRequest("the oscilloscope's header is not parted by that; leave --delimiter out", "--delimiter")
     export, delimiter = found
+    frame = _chosen_frame(export, choice)
     samples, lines = read_samples(content, choice, export.top, delimiter, export.used)
-    if export.length and export.length != len(lines):
-        raise miscounted(len(lines), export.length, "the header")
+    if export.length and export.length * export.frames != len(lines):
+        raise miscounted(len(lines), export.length * export.frames, "the header")
+    if export.frames > 1:
+        size = len(lines) // export.frames
+        rows = range(frame * size, (frame + 1) * size)
+        samples, lines = [column.within(rows) for column in samples], lines[rows.start : rows.stop]
     placed = dict(zip(export.used, samples, strict=True))
     columns: list[Column] = [placed.get(place, _Settings()) for place in range(len(export.names))]
     y = next((place for place in export.used if place not in (export.counter, export.time)), None)
-    table = Table(export.names, columns, lines, x=export.time, y=y)
+    table = Table(export.names, columns, lines, x=export.time, y=y, part=f"segment {frame + 1}" * (export.frames > 1))
     if export.time is not None:
         return table
     if export.start is None or not export.step:
@@ -180,6 +257,26 @@ def _read(content: Content, choice: Choice) -> Table:
     )
 
 
+def _chosen_frame(export: _Export, choice: Choice) -> int:
+    """From 0."""
+    key = (choice.dataset or "").strip()
+    if export.frames == 1 and key in ("", "1"):
+        return 0
+    if re.fullmatch("[0-9]{1,9}", key) and 1 <= int(key) <= export.frames:
+        return int(key) - 1
+    if export.frames == 1:
+        raise InvalidRequest("this file has one trace for each channel; leave --dataset out, and give --y", "--dataset")
+    message = f"there are {export.frames:,} segments; choose one with --dataset, from 1 to {export.frames}"
+    raise InvalidRequest(message, "--dataset")
+
+
+def _parts(content: Content, choice: Choice) -> list[Part]:
+    frames = found[0].frames if (found := _export_of(content, choice.delimiter)) else 1
+    if frames == 1:
+        return [Part({}, "")]
+    return [Part({"dataset": str(n + 1)}, f"of {frames:,} segments") for n in range(min(frames, _LISTED_FRAMES))]
+
+
 def _counted(table: Table, counter: int) -> np.ndarray:
     places = table.column(counter)
     for start in range(0, len(places), _BLOCK):
@@ -190,4 +287,11 @@ def _counted(table: Table, counter: int) -> np.ndarray:
     return places
 
 
-FORMAT = Format("oscilloscope CSV", lambda content: _export_of(content) is not None, _read, has_plain_rows=True)
+FORMAT = Format(
+    "oscilloscope CSV",
+    lambda content: _export_of(content) is not None,
+    _read,
+    _parts,
+    ("dataset",),
+    has_plain_rows=True,
+)

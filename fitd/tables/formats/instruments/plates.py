@@ -16,7 +16,9 @@ from fitd.tables.table import Column, Numbers, Table
 WELL = re.compile(r"[A-Z]{1,2}\d{1,2}")
 CLOCK = re.compile(r"(?:(\d{1,3})[. ](?=\d+:\d+:))?(?:(\d{1,5}):)?(\d{1,5}):([0-5]\d(?:[.,]\d+)?)", re.A)
 # What the programs write for a value that is out of range, missed or masked.
-_UNMEASURED = re.compile(r"OVRFLW|OVER(?:FLOW)?|MISSED|\?+|#\w+|\w+\?|Masked|Error|NoFit|\*.*\*|[<>][-\d.,]+", re.I)
+_UNMEASURED = re.compile(
+    r"OVRFLW|OVER(?:FLOW)?|MISSED|\?+|#\w+|\w+\?|Masked|Invalid|Error|NoFit|\*.*\*|[<>][-\d.,]+", re.I
+)
 _CHANGED = "a spreadsheet may have changed them, so use the file as it was exported"
 
 
@@ -30,6 +32,7 @@ class Kinetics:
     lines: list[int] = field(default_factory=list)
     planned: float | None = None  # reads
     noun: str = "line"
+    margin: int = 0  # empty columns before the time, which are kept so that a column's number is as in the file
 
     def add(self, cells: list[str], line: int) -> None:
         width = len(self.names)
@@ -50,22 +53,31 @@ def plate_table(read: Kinetics, delimiter: str, choice: Choice) -> Table:
         notes.append(f"The run has {count} of the {planned:.0f} reads that were planned.")
     clocks, *cells = map(list, zip(*read.rows[:count], strict=True))
     times = _seconds(clocks, read, choice.clock, notes)
-    marks: dict[str, str] = {}
-    for place in wells:
-        for row, cell in enumerate(cells[place - 1]):
-            if _UNMEASURED.fullmatch(cell):
-                marks.setdefault(read.names[place], cell)
-                cells[place - 1][row] = ""
-    if marks:
-        notes.append(f"Cells such as {next(iter(marks.values()))} count as blank, in {listing(list(marks))}.")
-    batch = [place for place in wells if any(cell.lower() not in MISSING for cell in cells[place - 1])]
-    if not batch:
-        raise InvalidRequest("no well of this read holds a number", "file")
+    batch = measured_wells(read.names, {place: cells[place - 1] for place in wells}, notes)
     grid = Grid(cells, lines, read.noun, delimiter, choice.decimal, None)
     columns: list[Column] = [Numbers(times), *(TextColumn(grid, index) for index in range(len(cells)))]
     names, units = [re.sub(r" ?\(.*", "", read.names[0]) or "Time", *read.names[1:]], ["s", *[""] * len(cells)]
+    if margin := read.margin:
+        blank = TextColumn(Grid([[""] * count], lines, read.noun, delimiter, None, None), 0)
+        names, units, columns = [""] * margin + names, [""] * margin + units, [blank] * margin + columns
+        batch = [place + margin for place in batch]
     y, batch = (batch[0], []) if len(batch) == 1 else (None, batch)
-    return Table(names, columns, lines, notes, noun=read.noun, units=units, x=0, y=y, batch=batch)
+    return Table(names, columns, lines, notes, noun=read.noun, units=units, x=margin, y=y, batch=batch)
+
+
+def measured_wells(names: list[str], wells: dict[int, list[str]], notes: list[str]) -> list[int]:
+    """The places of the wells that hold a number. Marks for what was not measured are blanked in their cells."""
+    marks: dict[str, str] = {}
+    for place, cells in wells.items():
+        for row, cell in enumerate(cells):
+            if _UNMEASURED.fullmatch(cell):
+                marks.setdefault(names[place], cell)
+                cells[row] = ""
+    if marks:
+        notes.append(f"Cells such as {next(iter(marks.values()))} count as blank, in {listing(list(marks))}.")
+    if not (batch := [place for place, cells in wells.items() if any(cell.lower() not in MISSING for cell in cells)]):
+        raise InvalidRequest("no well of this read holds a number", "file")
+    return batch
 
 
 def seconds_of(clock: str) -> float:

@@ -31,6 +31,13 @@ class Samples:
         self._notes = self._notes or list(reading.notes)
         self._parts.append(reading.values)
 
+    def within(self, rows: range) -> Samples:
+        values, notes, faults = self.read("")
+        kept = {row - rows.start: why for row, why in faults.items() if row in rows}
+        part = Samples()
+        part.add(Reading(values[rows.start : rows.stop].copy(), notes, kept))
+        return part
+
     def read(self, label: str) -> Reading:
         return Reading(np.concatenate(self._parts), self._notes, self._faults)
 
