@@ -15,6 +15,7 @@ _AXIS = re.compile(
     r"sampl(?:e|ing)[ _]?(?:rate|freq)|cal(?:ib(?:ration)?)?[ _]?slope|dispersion)(?![a-z]{3})[^\d\n]{0,24}\d"
 )
 _FEWEST_ROWS, _NARROWEST_WRAP = 8, 4
+_WIDER_BY, _SAMPLED_COLUMNS = 5, 50
 
 
 def why_no_x(table: Table, header: Sequence[str]) -> str:
@@ -32,6 +33,21 @@ def why_no_x(table: Table, header: Sequence[str]) -> str:
     except InvalidRequest:
         pass
     return ""
+
+
+def why_sideways(table: Table) -> str:
+    """Nothing, unless a few long rows of unnamed columns have x in the first, as `savetxt(file, (x, y))` writes."""
+    if table.x is not None or table.stack or not 2 <= len(table) <= _FEWEST_ROWS:
+        return ""
+    if len(table.numeric) < _WIDER_BY * len(table) or any(table.names[index] for index in table.numeric):
+        return ""
+    try:
+        first = np.array([table.peek(index)[0].real for index in table.numeric[:_SAMPLED_COLUMNS]])
+    except InvalidRequest:
+        return ""
+    if not ((first[1:] > first[:-1]).all() or (first[1:] < first[:-1]).all()):
+        return ""
+    return "x seems to run along the first row (--batch rows --x 1 fits the other rows against it)"
 
 
 def _is_ordered(x: np.ndarray) -> bool:

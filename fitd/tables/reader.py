@@ -11,6 +11,7 @@ from fitd.tables import dates
 from fitd.tables.formats import FORMATS, format_of
 from fitd.tables.formats.base import Choice, Format, Part
 from fitd.tables.guessing import TEXT
+from fitd.tables.lone_y import why_sideways
 from fitd.tables.source import Content, opened
 from fitd.tables.splitting import SPACES
 from fitd.tables.table import Table
@@ -67,6 +68,8 @@ def read_content(content: Content, choice: Choice) -> Table:
             raise _unheeded(name, known)
     table = known.read(content, choice)
     table.format, table.notes = table.format or known.name, notes + table.notes
+    if not (table.lacks_x or choice.columns):
+        table.lacks_x = why_sideways(table)
     return table
 
 

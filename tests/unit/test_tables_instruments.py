@@ -120,6 +120,15 @@ def test_without_a_scale_x_must_be_named(saved, text, advice):
     assert as_json("fit", saved(text), *LINE, "--x", advice)["params"]["a"] == pytest.approx(np.polyfit(N, Y, 1)[0])
 
 
+@pytest.mark.parametrize("write", [np.savetxt, np.save, lambda file, rows: scipy.io.savemat(file, {"rows": rows})])
+def test_x_in_a_row_is_not_taken_for_a_point(tmp_path, write):
+    with open(path := tmp_path / "data", "wb") as file:
+        write(file, np.array([exports.ANGLES, Y, 2 * Y]))
+    advice = re.search(r"--batch rows --x 1", complaint("fit", path, *LINE))[0]
+    slope = np.polyfit(exports.ANGLES, Y, 1)[0]
+    assert as_json("fit", path, *LINE, *advice.split())["params"]["a"] == pytest.approx([slope, 2 * slope])
+
+
 def test_each_detector_has_its_own_energy(saved):
     assert_holds(read(exports.GSE, columns=["2"]), 0.2 + 0.02 * N, 2 * Y)
     advice = re.search(r"--x \S+ --y [\w,]+", complaint("fit", saved(exports.GSE), *LINE, "--y", "1:2"))[0]
