@@ -98,10 +98,17 @@ def _export_in(content: Content, lines: list[str], choice: Choice) -> _Export | 
 
 def _read_sheet(content: Content, sheet: Sheet, choice: Choice) -> Table:
     lines = _lines(content, sheet)
+    notes = []
     if export := _export_in(content, lines, choice):
-        table = export.format.read(export.content, replace(choice, delimiter=None))
-        table.format = export.format.name
-        return table
+        try:
+            table = export.format.read(export.content, replace(choice, delimiter=None))
+            table.format = export.format.name
+            return table
+        except InvalidRequest as error:
+            # A trace in a workbook has often been trimmed or added to, and then the columns that are named will do.
+            if export.format is not oscilloscopes.FORMAT or len(export.parts) > 1 or len(choice.columns) < 2:
+                raise
+            notes = [f"The sheet is read as plain columns, since it is not as the oscilloscope wrote it: {error}."]
     table = parse_lines(
         lines,
         delimiter="\t",
@@ -114,6 +121,7 @@ def _read_sheet(content: Content, sheet: Sheet, choice: Choice) -> Table:
     if choice.dataset is not None:
         message = f"sheet {sheet.title!r} is a plain table; leave --dataset out, and choose with --sheet"
         raise InvalidRequest(message, "--dataset")
+    table.notes += notes
     return table
 
 
