@@ -21,11 +21,12 @@ File = str | Path | None
 _CHANNEL_OPTIONS = (
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
-    ("grpc.keepalive_time_ms", 11_000),  # notices a server that vanished; a server allows a ping every 10 s
-    ("grpc.keepalive_timeout_ms", 20_000),
-    ("grpc.http2.ping_timeout_ms", 20_000),
+    ("grpc.keepalive_time_ms", 2000),  # notices a server that vanished; a server allows a ping each second
     ("grpc.http2.max_pings_without_data", 0),
 )
+# A connection is dropped if a ping has no answer in so long. On a slow link the ping waits behind the data, so a call
+# that has lost two connections in that way goes on with the longer time.
+_PING_SECONDS, _SLOW_PING_SECONDS = 6, 60
 _FIRST_CONTACT_SECONDS = 5.0  # an address that has never answered is more likely wrong than restarting
 
 
@@ -60,22 +61,29 @@ class Connection:
             raise InvalidRequest("token has a space or a character that no token has", "token")
         self.address, self.retry_seconds, self.has_answered, self.runtime = address, retry_seconds, False, runtime
         self._metadata, self._tls = (("authorization", f"Bearer {token}"),) if token else (), tls
-        self._channel: Any = None
+        self._channels: list[Any] = []
         if isinstance(runtime, Blocking):
             self._open()
 
     def _open(self) -> None:
-        channels = self.runtime.channels
-        self._channel = (
-            channels.secure_channel(self.address, self._tls, _CHANNEL_OPTIONS)
-            if self._tls
-            else channels.insecure_channel(self.address, _CHANNEL_OPTIONS)
-        )
-        self._stub = service_pb2_grpc.FitServiceStub(self._channel)
+        """A channel connects only when it is used."""
+        self._channels = [self._channel(seconds) for seconds in (_PING_SECONDS, _SLOW_PING_SECONDS)]
+        self._stub, self._slow_stub = map(service_pb2_grpc.FitServiceStub, self._channels)
+
+    def _channel(self, ping_seconds: int) -> Any:
+        options = (*_CHANNEL_OPTIONS, ("grpc.http2.ping_timeout_ms", 1000 * ping_seconds))
+        if self._tls:
+            return self.runtime.channels.secure_channel(self.address, self._tls, options)
+        return self.runtime.channels.insecure_channel(self.address, options)
+
+    def _routed(self, method: Any, retries: _Retries) -> Any:
+        if retries.lost_pings < 2:
+            return method
+        return next(getattr(self._slow_stub, name) for name, each in vars(self._stub).items() if each is method)
 
     @property
     def stub(self) -> Any:
-        if self._channel is None:  # an asynchronous channel belongs to the event loop that it is made in
+        if not self._channels:  # an asynchronous channel belongs to the event loop that it is made in
             self._open()
         return self._stub
 
@@ -84,15 +92,16 @@ class Connection:
         return *self._metadata, (SIZE_KEY, str(message.ByteSize()))
 
     async def close(self) -> None:
-        if self._channel is not None:
-            await self.runtime.outcome(self._channel.close())
+        for channel in self._channels:
+            await self.runtime.outcome(channel.close())
 
     async def call(self, method: Any, message: Any, timeout: float | None = None, *, gathered: bool = False) -> Any:
         """For a stream of messages, `message` is an `Upload`. `gathered` lists the replies."""
         retries, metadata = _Retries(self, timeout), self._headers(message)
         while True:
             try:
-                call = method(message() if callable(message) else message, timeout=retries.begin(), metadata=metadata)
+                sent = message() if callable(message) else message
+                call = self._routed(method, retries)(sent, timeout=retries.begin(), metadata=metadata)
                 reply = (
                     [each async for each in self.runtime.replies(call)]
                     if gathered
@@ -117,7 +126,7 @@ class Connection:
         """After a break, `message` is sent again as it then stands."""
         retries = _Retries(self, timeout)
         while True:
-            call = method(message, timeout=retries.begin(), metadata=self._headers(message))
+            call = self._routed(method, retries)(message, timeout=retries.begin(), metadata=self._headers(message))
             try:
                 async for reply in self.runtime.replies(call):
                     self.has_answered = True
@@ -155,7 +164,7 @@ class _Retries:
     def recover(self) -> None:
         """The service has answered, so the next failure is a new outage."""
         self._failing_since: float | None = None
-        self._pause = 0.05
+        self._pause, self.lost_pings = 0.05, 0
 
     def begin(self) -> float | None:
         """Note the start of a try, and return the time that it may take."""
@@ -167,6 +176,7 @@ class _Retries:
         error = exception_of(failure, connection.address)
         if not isinstance(error, ServiceUnavailable | ServiceBusy):
             raise error from None
+        self.lost_pings += "ping timeout" in str(error)
         connection.has_answered |= error.retry_delay is not None or (
             now - self._began > self._HELD_SECONDS and "failed to connect" not in str(error)
         )

@@ -100,7 +100,7 @@ class _Connection(Connection):
         super().__init__("this server", None, None, 0, Blocking())
 
     def _open(self) -> None:
-        self._channel, self._stub = self._local, self._local  # type: ignore[assignment]
+        self._channels, self._stub = [self._local], self._local  # type: ignore[assignment]
 
 
 class LocalClient(Client):
