@@ -26,7 +26,6 @@ PATIENCE_SECONDS = 15  # for a turn to write
 _REST_SECONDS = 0.5
 _MIGRATION_SECONDS = 6 * 3600
 _SLOWEST_BYTES_A_SECOND = 5_000_000
-_OUTAGE_STATES = ("25P03", "25006")  # PostgreSQL ended a session that stood still, or is a read-only standby
 
 
 class _Now(FunctionElement[float]):
@@ -177,7 +176,7 @@ class Database:
 
     def _is_outage(self, error: object) -> bool:
         kinds = self._driver.OperationalError, self._driver.InterfaceError, exc.TimeoutError
-        return isinstance(error, kinds) or getattr(error, "sqlstate", None) in _OUTAGE_STATES
+        return isinstance(error, kinds) or postgresql.is_outage(error)
 
     def _unavailable(self, cause: object) -> ServiceUnavailable:
         self._last_outage = time.monotonic()

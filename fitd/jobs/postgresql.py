@@ -24,6 +24,8 @@ _SETTINGS = (
 _FACTS = (
     "SELECT current_setting('server_version_num')::int, current_setting('server_encoding'), current_setting('fsync')"
 )
+_READ_ONLY = "25006"
+_FILE_ACCESS = ("md.c", "fd.c", "slru.c", "buffile.c")  # a quota or a size limit has no SQLSTATE of its own
 _HOSTS = re.compile(r"(\w[\w+]*://(?:[^/@]*@)?)([^/?@]*,[^/?@]*)([^?]*)\??(.*)", re.DOTALL)
 _log = logging.getLogger(__name__)
 
@@ -53,6 +55,15 @@ class Impatient(psycopg.Connection):
 
 class Silent(psycopg.OperationalError):
     """The server did not answer in time."""
+
+
+def is_outage(error: object) -> bool:
+    """Whether the server ended the session, takes no writes, or cannot use its files, under whatever class of error."""
+    return isinstance(error, psycopg.Error) and (
+        error.diag.severity_nonlocalized in ("FATAL", "PANIC")
+        or error.sqlstate == _READ_ONLY
+        or (error.sqlstate == "XX000" and error.diag.source_file in _FILE_ACCESS)
+    )
 
 
 def with_hosts_in_query(url: str) -> str:
