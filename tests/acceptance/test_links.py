@@ -34,7 +34,7 @@ def test_everyone_is_back_at_the_broker_after_dead_links(trial):
     with link_fault("dead", site.links["server to broker"] + site.links["worker to broker"]):
         time.sleep(2)  # a worker's wait at the broker lasts a second, and a server pings it after two
     with redis.Redis.from_url(site.outside["broker"].url()) as broker:
-        wait_for(lambda: broker.info("clients")["blocked_clients"] == len(site.workers), 3 * MOVING_SECONDS)
+        wait_for(lambda: broker.info("clients")["blocked_clients"] == len(site.workers), MOVING_SECONDS)
     wait_for(lambda: all(client.status().broker_reachable for client in trial.clients), MOVING_SECONDS)
 
 

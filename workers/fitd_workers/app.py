@@ -24,8 +24,12 @@ def celery_app(url: str) -> Celery:
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         broker_channel_error_retry=True,
-        # A wake-up is not worth redelivering, and without a timeout a silent broker blocks for ever.
-        broker_transport_options={"ack_emulation": False, "socket_timeout": 5, "socket_connect_timeout": 5},
+        broker_transport_options={
+            "ack_emulation": False,  # a wake-up is not worth redelivering
+            "socket_timeout": 5,  # or a silent broker blocks for ever
+            "socket_connect_timeout": 5,
+            "health_check_interval": 3,  # a wait on a dead connection ends after about twice this
+        },
         accept_content=["json"],
         task_default_queue=WAKE_QUEUE,
         task_ignore_result=True,
