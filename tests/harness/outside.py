@@ -233,10 +233,10 @@ class PgBouncer(Daemon):
 
     def _prepare(self):
         (self.folder / "users").write_text(f'"fitd" "{self._server.password}"\n')
-        settings = f"[databases] *=host=127.0.0.1\tport={self._server.port} [pgbouncer] listen_addr=127.0.0.1"
-        settings += f" listen_port={self.port} unix_socket_dir= auth_type=scram-sha-256 auth_file=users"
-        settings += " pool_mode=transaction default_pool_size=4 server_round_robin=1 "
-        (self.folder / "pgbouncer.ini").write_text(settings.replace(" ", "\n"))
+        settings = f"listen_addr=127.0.0.1 listen_port={self.port} unix_socket_dir= auth_type=scram-sha-256"
+        settings += " auth_file=users pool_mode=transaction default_pool_size=4 server_round_robin=1"
+        lines = "[databases]", f"* = host=127.0.0.1 port={self._server.port}", "[pgbouncer]", *settings.split(), ""
+        (self.folder / "pgbouncer.ini").write_text("\n".join(lines))
         os.chown(self.folder, *_unprivileged())
 
     def _launch(self, **keywords):
