@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import logging
 import math
+import os
 import re
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from itertools import cycle
 from typing import Any
 
 import psycopg
@@ -34,6 +36,7 @@ class Impatient(psycopg.Connection):
     """A frozen server still acknowledges packets, and enforces no timeout of its own; so the client keeps the time."""
 
     patience = math.inf
+    on_silence: Callable[[], None] | None = None
 
     def wait(self, gen: Any, *arguments: Any, **keywords: Any) -> Any:
         return super().wait(self._timed(gen), *arguments, **keywords)
@@ -47,6 +50,8 @@ class Impatient(psycopg.Connection):
                     end = time.monotonic() + self.patience
                 elif time.monotonic() > end:
                     self.pgconn.finish()
+                    if self.on_silence:
+                        self.on_silence()
                     raise Silent(f"it did not answer within {self.patience:g} s")
                 wanted = steps.send(ready)
         except StopIteration as ended:
@@ -55,6 +60,26 @@ class Impatient(psycopg.Connection):
 
 class Silent(psycopg.OperationalError):
     """The server did not answer in time."""
+
+
+class _Hosts:
+    """The order in which to try a URL's hosts. Each try of one that has vanished takes the whole timeout."""
+
+    def __init__(self) -> None:
+        self._rank: dict[tuple[str, str], float] = {}
+
+    def connect(self, arguments: Any, keywords: dict[str, Any]) -> Impatient:
+        names, ports = (str(keywords.get(key) or "").split(",") for key in ("host", "port"))
+        if len(names) == 1 or "hostaddr" in keywords or len(ports) not in (1, len(names)):
+            return Impatient.connect(*arguments, **keywords)
+        hosts = [(name, port or os.environ.get("PGPORT", "5432")) for name, port in zip(names, cycle(ports))]
+        hosts.sort(key=lambda host: self._rank.get(host, 0.0))
+        listed: Any = {"host": ",".join(name for name, _ in hosts), "port": ",".join(port for _, port in hosts)}
+        connection = Impatient.connect(*arguments, **keywords | listed)
+        reached = connection.info.host, str(connection.info.port)
+        self._rank[reached] = -time.time()
+        connection.on_silence = lambda: self._rank.update({reached: time.time()})
+        return connection
 
 
 def is_outage(error: object) -> bool:
@@ -80,10 +105,11 @@ def engine_for(address: URL, patience: float, connections: int) -> Engine:
     driver = {key: value for key, value in driver.items() if key not in address.query} | {"client_encoding": "utf8"}
     pool = {"pool_size": connections, "max_overflow": 0, "pool_timeout": patience, "pool_use_lifo": True}
     engine = create_engine(address, connect_args=driver, hide_parameters=True, **pool)
+    hosts = _Hosts()
 
     @event.listens_for(engine, "do_connect")
     def connect(_: Any, __: Any, arguments: Any, keywords: Any) -> Impatient:
-        connection = Impatient.connect(*arguments, **keywords)
+        connection = hosts.connect(arguments, keywords)
         connection.patience = patience
         try:
             # A pooler invents the process id that it tells, and may run the next transaction where nothing is prepared.

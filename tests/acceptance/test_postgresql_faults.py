@@ -2,7 +2,7 @@
 
 import shutil
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import pytest
@@ -47,6 +47,19 @@ def test_the_old_primary_stays_up_and_read_only_after_a_failover(tmp_path):
 
         trial.suffer("failover", at_once(switch), 0)
         assert pair.standby.execute("SHOW transaction_read_only") == "on"
+
+
+def test_the_old_primary_stays_silent_after_a_failover(tmp_path):
+    """As when its host loses power. It is the first in the URL, so each new connection could wait for it."""
+    with tried(tmp_path, database=Replicated) as (trial, pair), ExitStack() as silence:
+
+        def switch():
+            for to_primary, _ in trial.site.links["server to database"] + trial.site.links["worker to database"]:
+                silence.enter_context(to_primary.dead())
+            pair.fail_over()
+
+        trial.suffer("failover", at_once(switch), 0)
+        assert trial.suffer("flood", trial.flood(), 0, slow_fit=False) < 5  # which needs more connections
 
 
 @pytest.mark.skipif(not pgbouncer_program(), reason="PgBouncer is not installed")
