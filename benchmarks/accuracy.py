@@ -23,7 +23,7 @@ STARTS, SEED, SIMULATIONS = 40, 7, 2000
 _BUDGETS = {"default budget": 0, "`maxfev=5000`": 5000}
 _FLAGS = {"on_bound", "undetermined", "no_effect", "evaporated", "no_degrees_of_freedom", "stopped_short"}
 
-Row = tuple[str, str, str, str]  # check, target, fitd, peer
+Row = tuple[str, str, str]  # check, fitd, peer
 
 
 class Answer(NamedTuple):
@@ -67,7 +67,7 @@ def certified(problems: list[nist.Problem]) -> Iterator[Row]:
     ours = sum(is_right(problem, problem.fit(start)) for problem, start in runs)
     theirs = sum(is_right(problem, by_curve_fit(problem, start)) for problem, start in runs)
     check = "NIST, both starts: runs with 4 digits in every parameter and 3 in every error"
-    yield check, f"{len(runs)} of {len(runs)}", str(ours), f"`curve_fit` {theirs}"
+    yield check, f"{ours} of {len(runs)}", f"`curve_fit` {theirs}"
 
     digits = []
     for problem, start in runs:
@@ -77,7 +77,7 @@ def certified(problems: list[nist.Problem]) -> Iterator[Row]:
         digits.append([problem.digits(end, problem.certified_errors)[0] for end in ends])
     mine, minpack = np.mean(digits, axis=0)
     check = "The same with `tolerance=0`: mean digits of the worst parameter"
-    yield check, "≥ 10.0", f"{mine:.2f}", f"MINPACK {minpack:.2f}"
+    yield check, f"{mine:.2f}", f"MINPACK {minpack:.2f}"
 
 
 def _descend(problem: nist.Problem, start: np.ndarray, **options: Any) -> tuple[bool, int]:
@@ -107,16 +107,15 @@ def scattered(problems: list[nist.Problem]) -> Iterator[Row]:
     peers = {name: survey(_descend_by_minpack, budget=budget) for name, budget in _BUDGETS.items()}
     for name, (theirs, _) in peers.items():
         check = f"NIST, scattered starts: share solved, against MINPACK with {name}"
-        yield check, "≥ 12 points more", f"{share:.1f} % ({share - theirs:+.1f})", f"MINPACK {theirs:.1f} %"
-    yield "The same, against its own target", "≥ 97 %", f"{share:.1f} %", ""
-    yield "The same with `check=False`", "", f"{survey(_descend, check=False)[0]:.1f} %", ""
-    yield "The same with `search=50`", "≥ 98 %", f"{survey(_descend, search=50)[0]:.1f} %", ""
+        yield check, f"{share:.1f} % ({share - theirs:+.1f})", f"MINPACK {theirs:.1f} %"
+    yield "The same with `check=False`", f"{survey(_descend, check=False)[0]:.1f} %", ""
+    yield "The same with `search=50`", f"{survey(_descend, search=50)[0]:.1f} %", ""
     for average in (np.mean, np.median):
         mine = stats.gmean(average(jacobians, axis=1))
         for name, (_, counts) in peers.items():
             theirs = stats.gmean(average(counts, axis=1))
             check = f"Jacobians on those starts, by each problem's {average.__name__}, against MINPACK with {name}"
-            yield check, "≤ 0.5 ×", f"{mine:.1f} ({mine / theirs:.2f} ×)", f"MINPACK {theirs:.1f}"
+            yield check, f"{mine:.1f} ({mine / theirs:.2f} ×)", f"MINPACK {theirs:.1f}"
 
 
 def without_derivatives(problems: list[nist.Problem]) -> Iterator[Row]:
@@ -136,10 +135,10 @@ def without_derivatives(problems: list[nist.Problem]) -> Iterator[Row]:
         solved.append([_rss(case.residuals(*p)) <= best for p in (*map(_values, fits), end)])
     (mine, plain, peer), reached = stats.gmean(calls), np.sum(solved, axis=0)
     check = "Python models without derivatives: model calls, against"
-    yield f"{check} `broyden=False`", "≤ 0.75 ×", f"{mine:.1f} ({mine / plain:.2f} ×)", f"`broyden=False` {plain:.1f}"
-    yield f"{check} `leastsq`", "≤ 0.85 ×", f"{mine:.1f} ({mine / peer:.2f} ×)", f"`leastsq` {peer:.1f}"
+    yield f"{check} `broyden=False`", f"{mine:.1f} ({mine / plain:.2f} ×)", f"`broyden=False` {plain:.1f}"
+    yield f"{check} `leastsq`", f"{mine:.1f} ({mine / peer:.2f} ×)", f"`leastsq` {peer:.1f}"
     check = f"Of those {len(cases)} fits, how many reach the best known RSS"
-    yield check, "", str(reached[0]), f"`broyden=False` {reached[1]}, `leastsq` {reached[2]}"
+    yield check, str(reached[0]), f"`broyden=False` {reached[1]}, `leastsq` {reached[2]}"
 
 
 def _matches(answer: Answer, reference: dict[str, Any]) -> bool:
@@ -184,12 +183,7 @@ def _answers(case: dict[str, Any]) -> tuple[Answer | None, Answer | None]:
 def hard_cases() -> Iterator[Row]:
     cases = json.loads((nist.reference_folder() / "hard_cases.json").read_text())["cases"]
     mine, peer = np.sum([[_meets(answer, case["expect"]) for answer in _answers(case)] for case in cases], axis=0)
-    yield (
-        "Hard cases: right, flagged or refused as due",
-        f"{len(cases)} of {len(cases)}",
-        str(mine),
-        f"`curve_fit` {peer}",
-    )
+    yield "Hard cases: right, flagged or refused as due", f"{mine} of {len(cases)}", f"`curve_fit` {peer}"
 
 
 def coverage() -> Iterator[Row]:
@@ -202,8 +196,7 @@ def coverage() -> Iterator[Row]:
     for level in (0.6827, 0.95):
         held = np.mean(np.array(misses) <= stats.t.ppf((1 + level) / 2, len(x) - len(truth)), axis=0)
         mine, peer = (", ".join(f"{100 * share:.1f}" for share in shares) + " %" for shares in held)
-        target = f"{100 * level:.1f} ± {200 * np.sqrt(level * (1 - level) / SIMULATIONS):.1f} %"
-        yield f"Simulated fits: {100 * level:.0f} % intervals that hold a, tau, c", target, mine, f"`curve_fit` {peer}"
+        yield f"Simulated fits: {100 * level:.0f} % intervals that hold a, tau, c", mine, f"`curve_fit` {peer}"
 
 
 def network() -> Iterator[Row]:
@@ -212,8 +205,8 @@ def network() -> Iterator[Row]:
     result = fitd.fit(**arguments | {"start": start})
     peer = optimize.least_squares(residuals, arguments["start"], jacobian)
     chi2 = _rss(residuals(np.array([result.params[name] for name in start])))
-    yield "Problem Q, an 8-8-1 network: χ²", "", f"{chi2:.1f}", f"`least_squares` {2 * peer.cost:.1f}"
-    yield "Problem Q: Jacobians", "", str(result.n_jacobians), f"`least_squares` {peer.njev}"
+    yield "Problem Q, an 8-8-1 network: χ²", f"{chi2:.1f}", f"`least_squares` {2 * peer.cost:.1f}"
+    yield "Problem Q: Jacobians", str(result.n_jacobians), f"`least_squares` {peer.njev}"
 
 
 def main() -> None:
@@ -224,7 +217,7 @@ def main() -> None:
     with np.errstate(all="ignore"):  # trial points overflow
         rows = [*certified(problems), *scattered(problems), *without_derivatives(problems)]
         rows += [*hard_cases(), *coverage(), *network()]
-    table = tables.markdown(("check", "target", "fitd", f"peer (SciPy {scipy.__version__})"), rows)
+    table = tables.markdown(("check", "fitd", f"peer (SciPy {scipy.__version__})"), rows)
     print(table)
     if arguments.write:
         tables.write(tables.DOCS / "accuracy.md", "accuracy", table)

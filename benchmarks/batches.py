@@ -26,7 +26,6 @@ RESONANCE = "(a + 1j*b)/(1 + 1j*(x - m)/w)"
 NOISE = 0.2
 HEADER = (
     "batch",
-    "target",
     "against `curve_fit`",
     "with `workers=1`",
     "fitd",
@@ -163,29 +162,29 @@ def held_ties(fits: int) -> Case:
 
 
 _BOUNDS = {"h": (0, 50), "m": (-5, 5), "w": (0.1, 5), "c": (0, None)}
-# By name: the target, and the case for a number of fits.
-KINDS: dict[str, tuple[float | None, Callable[[int], Case]]] = {
-    "spots, Poisson": (90, counted_spots),
-    "spots, Poisson, `gaussian_2d + constant` with no start": (55, lambda fits: counted_spots(fits, guessed=True)),
-    "spectra": (None, spectra),
+# By name: the rounds that it is timed for, and the case for a number of fits.
+KINDS: dict[str, tuple[int, Callable[[int], Case]]] = {
+    "spots, Poisson": (20, counted_spots),
+    "spots, Poisson, `gaussian_2d + constant` with no start": (20, lambda fits: counted_spots(fits, guessed=True)),
+    "spectra": (8, spectra),
     "spectra, `lorentzian + constant` with no start": (20, guessed_spectra),
-    'spectra, `loss="soft_l1"`': (15, lambda fits: spectra(fits).but(loss="soft_l1")),
-    "spectra with a prior": (40, lambda fits: with_prior(spectra(fits))),
-    'spectra with 1 % NaN, `nan_policy="omit"`': (40, lambda fits: spectra(fits, holes=0.01)),
-    "spectra, each on its own x": (40, lambda fits: spectra(fits, own_x=True)),
-    "spectra, the model a Python function": (35, lambda fits: spectra(fits).but(model=spectrum)),
-    "decays with `response=`, Poisson": (8, lambda fits: decays(fits // 10)),
-    "spectra with bounds": (None, lambda fits: spectra(fits).but(bounds=_BOUNDS)),
-    "spectra with a tie": (None, tied_spectra),
-    "spectra with a tie, half of them on its bound": (None, held_ties),
-    "spectra with a fixed parameter": (None, fixed_spectra),
-    "complex resonances": (None, resonances),
+    'spectra, `loss="soft_l1"`': (20, lambda fits: spectra(fits).but(loss="soft_l1")),
+    "spectra with a prior": (20, lambda fits: with_prior(spectra(fits))),
+    'spectra with 1 % NaN, `nan_policy="omit"`': (20, lambda fits: spectra(fits, holes=0.01)),
+    "spectra, each on its own x": (20, lambda fits: spectra(fits, own_x=True)),
+    "spectra, the model a Python function": (20, lambda fits: spectra(fits).but(model=spectrum)),
+    "decays with `response=`, Poisson": (20, lambda fits: decays(fits // 10)),
+    "spectra with bounds": (8, lambda fits: spectra(fits).but(bounds=_BOUNDS)),
+    "spectra with a tie": (8, tied_spectra),
+    "spectra with a tie, half of them on its bound": (8, held_ties),
+    "spectra with a fixed parameter": (8, fixed_spectra),
+    "complex resonances": (8, resonances),
     "mixed: a function, own x, NaN, bounds, a prior": (
-        None,
+        8,
         lambda fits: with_prior(spectra(fits, own_x=True, holes=0.01)).but(model=spectrum, bounds=_BOUNDS),
     ),
     "mixed: no start, own x, NaN, spikes, `cauchy`": (
-        None,
+        8,
         lambda fits: guessed_spectra(fits, own_x=True, holes=0.01, spikes=0.02).but(loss="cauchy"),
     ),
 }
@@ -211,7 +210,7 @@ def pull_spreads(case: Case, batch: fitd.BatchResult) -> list[float]:
 
 
 def row_of(name: str, fits: int = 20_000) -> tuple[str, ...]:
-    target, make = KINDS[name]
+    rounds, make = KINDS[name]
     case = make(fits)
     works = [
         lambda: fitd.fit_batch(**case.arguments),
@@ -219,9 +218,9 @@ def row_of(name: str, fits: int = 20_000) -> tuple[str, ...]:
         lambda: [case.peer(row) for row in range(_LOOPED)],
     ]
     with warnings.catch_warnings(action="ignore"):
-        times, (batch, *_) = least_seconds(works, 20 if target else 8, time.process_time)
+        times, (batch, *_) = least_seconds(works, rounds, time.process_time)
     (own, alone, peers), spreads = np.divide(times, [len(batch), len(batch), _LOOPED]), pull_spreads(case, batch)
-    ratios = f"≥ {target}×" if target else "", f"**{peers / own:.3g}×**", f"{peers / alone:.3g}×"
+    ratios = f"**{peers / own:.3g}×**", f"{peers / alone:.3g}×"
     figures = tables.duration(own), tables.duration(peers), f"{100 * batch.converged.mean():.2f} %"
     return name, *ratios, *figures, f"{min(spreads):.2f} to {max(spreads):.2f}"
 
@@ -233,7 +232,7 @@ def threads() -> Iterator[tuple[str, ...]]:
             lambda count=count, arguments=arguments: fitd.fit_batch(**arguments, workers=count) for count in (1, 2)
         ]
         (one, two), _ = least_seconds(works, 15, time.perf_counter)
-        yield f"two threads against one: {name}", "≥ 1.7×", f"{one / two:.2f}×"
+        yield f"two threads against one: {name}", f"{one / two:.2f}×"
 
 
 def interruption() -> tuple[str, ...]:
@@ -245,7 +244,7 @@ def interruption() -> tuple[str, ...]:
         with contextlib.suppress(KeyboardInterrupt):
             fitd.fit_batch(**arguments)
         delays.append(time.perf_counter() - due)
-    return "from Ctrl-C to a batch's end, the longest of three", "≤ 1 s", tables.duration(max(delays))
+    return "from Ctrl-C to a batch's end, the longest of three", tables.duration(max(delays))
 
 
 if __name__ == "__main__":

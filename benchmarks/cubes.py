@@ -12,7 +12,7 @@ import fitd.xarray  # noqa: F401 (adds the accessor)
 from benchmarks import tables
 from benchmarks.batches import least_seconds
 
-HEADER = "work", "target", "ratio", "fitd", "peer", "answers apart"
+HEADER = "work", "ratio", "fitd", "peer", "answers apart"
 FORMULA = "a*exp(-(energy - center)**2/(2*width**2)) + b"
 START = {"a": 80.0, "center": 5.0, "width": 1.0, "b": 5.0}
 
@@ -46,7 +46,7 @@ def speeds(side: int = 256, points: int = 200, lines: int = 8) -> list[tuple[str
             raise AssertionError(f"{model}: the answers differ by {apart:.2g} standard errors, or did not converge")
         work = f"{side}×{side}×{points} cube, {model}; xarray's `curvefit` on {lines} of the {side} lines, scaled"
         ratio = f"**{theirs / mine:.3g}×**"
-        rows.append((work, "≥ 40×", ratio, *map(tables.duration, (mine, theirs)), f"{apart:.0e} σ"))
+        rows.append((work, ratio, *map(tables.duration, (mine, theirs)), f"{apart:.0e} σ"))
     return rows
 
 

@@ -37,12 +37,11 @@ def main() -> None:
     rows = [
         (
             f"a small fit by JSON, {how}, against gRPC",
-            "≤ 1.5 ×",
             f"{ms / by_grpc:.2f} × ({ms:.2f} against {by_grpc:.2f} ms)",
         )
         for how, ms in zip(("on a connection that is kept", "on a new connection each time"), by_json, strict=True)
     ]
-    print(table := tables.markdown(("work", "target", "measured"), rows))
+    print(table := tables.markdown(("work", "measured"), rows))
     if "--write" in sys.argv:
         tables.write(tables.DOCS / "performance.md", "http", table)
 

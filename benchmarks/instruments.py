@@ -18,7 +18,7 @@ from benchmarks.batches import least_seconds
 Row = tuple[str, ...]
 
 
-def _row(work: str, target: int, works: list[Callable[[], Any]], counts: tuple[int, int] = (1, 1)) -> Row:
+def _row(work: str, works: list[Callable[[], Any]], counts: tuple[int, int] = (1, 1)) -> Row:
     """fitd's work gives a result, or a batch that begins with the fits whose values the peer's gives."""
     times, (result, peer) = least_seconds(works, 5, time.perf_counter)
     values, errors = (np.array(list(each.values())).T for each in (result.params, result.stderr))
@@ -26,7 +26,7 @@ def _row(work: str, target: int, works: list[Callable[[], Any]], counts: tuple[i
     apart, (mine, theirs) = np.max(abs(values - peer) / errors), np.divide(times, counts)
     if not apart < 0.05:
         raise AssertionError(f"{work}: the answers differ by {apart:.2g} standard errors")
-    return work, f"≥ {target}×", f"**{theirs / mine:.3g}×**", *map(tables.duration, (mine, theirs)), f"{apart:.0e} σ"
+    return work, f"**{theirs / mine:.3g}×**", *map(tables.duration, (mine, theirs)), f"{apart:.0e} σ"
 
 
 def _errors_of_x() -> Row:
@@ -37,7 +37,7 @@ def _errors_of_x() -> Row:
         lambda: fitd.fit("a*exp(-x/t) + b", x, y, sigma=0.05, sigma_x=0.05, start=start),
         lambda: odrpack.odr_fit(lambda x, p: p[0] * np.exp(-x / p[1]) + p[2], x, y, [*start.values()], **weights).beta,
     ]
-    return _row("`sigma_x` on 10,000 points, against `odrpack`", 2, works)
+    return _row("`sigma_x` on 10,000 points, against `odrpack`", works)
 
 
 def _spots(fits: int = 10_000, few: int = 50) -> Row:
@@ -57,26 +57,26 @@ def _spots(fits: int = 10_000, few: int = 50) -> Row:
         lambda: fitd.fit_batch("a*psf(u - u0, v - v0) + b", {"u": u, "v": v}, y, start=start, tables=psf),
         lambda: [optimize.curve_fit(spot, u, row, [*start.values()])[0] for row in y[:few]],
     ]
-    return _row("batch of 9×9 spots from a table, a fit", 30, works, (fits, few))
+    return _row("batch of 9×9 spots from a table, a fit", works, (fits, few))
 
 
 def speeds() -> Iterator[Row]:
     pinene, peer = kinetics.pinene()
     with service.serving() as (client, *_):
-        yield _row("α-pinene, as text over gRPC", 20, [lambda: client.fit(**pinene), peer])
-    yield _row("α-pinene, in process", 20, [lambda: fitd.fit(**pinene), peer])
+        yield _row("α-pinene, as text over gRPC", [lambda: client.fit(**pinene), peer])
+    yield _row("α-pinene, in process", [lambda: fitd.fit(**pinene), peer])
     robertson, peer = kinetics.robertson()
-    yield _row("Robertson's stiff kinetics", 10, [lambda: fitd.fit(**robertson), peer])
+    yield _row("Robertson's stiff kinetics", [lambda: fitd.fit(**robertson), peer])
     curves, peer = kinetics.progress_curves(10_000)
     works = [lambda: fitd.fit_batch(**curves), lambda: [peer(row) for row in range(10)]]
-    yield _row("10,000 progress curves, a fit", 100, works, (10_000, 10))
+    yield _row("10,000 progress curves, a fit", works, (10_000, 10))
     yield _errors_of_x()
     yield _spots()
 
 
 def main() -> None:
     found = {
-        "performance.md": tables.markdown(("work", "target", "ratio", "fitd", "peer", "answers apart"), speeds()),
+        "performance.md": tables.markdown(("work", "ratio", "fitd", "peer", "answers apart"), speeds()),
         "accuracy.md": tables.markdown(measurements.HEADER, measurements.rows()),
     }
     for page, table in found.items():

@@ -15,7 +15,7 @@ from benchmarks import cubes, tables
 from benchmarks.service import serving
 from benchmarks.spots import FORMULA, spots
 
-Row = tuple[str, str, str]
+Row = tuple[str, str]
 _MODEL = "gaussian + constant"
 _BLOCK = 10_000
 
@@ -40,7 +40,7 @@ def _latency(client: fitd.Client) -> Row:
     measured = (
         f"{tables.duration(statistics.median(seconds))}; 95 % within {tables.duration(np.quantile(seconds, 0.95))}"
     )
-    return "a 200-point scan, from `append` to a fit that includes the point, median", "≤ 20 ms", measured
+    return "a 200-point scan, from `append` to a fit that includes the point, median", measured
 
 
 async def _lag(client: fitd.AsyncClient, seed: int, rate: float) -> float:
@@ -68,7 +68,7 @@ async def _many_scans(address: str, scans: int = 50, rate: float = 10) -> Row:
     async with fitd.AsyncClient(address) as client:
         lags = await asyncio.gather(*(_lag(client, seed, rate) for seed in range(scans)))
     work = f"{scans} watched scans at {rate:g} points a second each: the most that one falls behind"
-    return work, "≤ 1 s", tables.duration(max(lags))
+    return work, tables.duration(max(lags))
 
 
 def _streamed(client: fitd.Client, fits: int = 500_000) -> list[Row]:
@@ -90,17 +90,16 @@ def _streamed(client: fitd.Client, fits: int = 500_000) -> list[Row]:
     return [
         (
             f"5×5 spots streamed in blocks of {_BLOCK:,}, against a whole batch",
-            "≥ 0.7 ×",
             f"{rates[0] / rates[1]:.2f} × ({rates[0]:,.0f} against {rates[1]:,.0f} a second)",
         ),
-        ("the first block's results", "≤ 0.5 s", tables.duration(statistics.median(first))),
+        ("the first block's results", tables.duration(statistics.median(first))),
     ]
 
 
 def main() -> None:
     with serving() as (client, _):
         rows = [_latency(client), asyncio.run(_many_scans(client.address)), *_streamed(client)]
-    found = {"pipelines": tables.markdown(("work", "target", "measured"), rows)}
+    found = {"pipelines": tables.markdown(("work", "measured"), rows)}
     found["cubes"] = tables.markdown(cubes.HEADER, cubes.speeds())
     for name, table in found.items():
         print(table, end="\n\n")

@@ -37,11 +37,11 @@ def _in_turn(works: list[Callable[[], Any]], rounds: int, repeats: int = 1) -> t
     return batches.least_seconds(works, rounds, time.process_time, repeats)
 
 
-def _row(work: str, target: str, times: list[float], note: str = "") -> Row:
-    return work, target, f"**{times[1] / times[0]:.3g}×**{note}", *map(duration, times)
+def _row(work: str, times: list[float], note: str = "") -> Row:
+    return work, f"**{times[1] / times[0]:.3g}×**{note}", *map(duration, times)
 
 
-def _spots(side: int, count: int, target: int) -> Row:
+def _spots(side: int, count: int) -> Row:
     x, y, starts = spots(side, count)
     few, fewer, grid, model = 300, 30, np.array([x["u"], x["v"]]), lmfit.Model(spot)
     named = [dict(zip(model.param_names, start, strict=True)) for start in starts[:fewer]]
@@ -55,9 +55,7 @@ def _spots(side: int, count: int, target: int) -> Row:
     _check(batch.values[:few], peer[:, 0], peer[:, 1])
     if not batch.converged.all():
         raise AssertionError(str(batch))
-    return _row(
-        f"batch of {side}×{side} spots, a fit", f"≥ {target}×", list(np.divide(times, [count, few, few, fewer]))
-    )
+    return _row(f"batch of {side}×{side} spots, a fit", list(np.divide(times, [count, few, few, fewer])))
 
 
 def _small_fit() -> Row:
@@ -78,7 +76,7 @@ def _small_fit() -> Row:
     ]
     times, (result, (values, covariance), *_) = _in_turn(works, 40, 30)
     _check(list(result.params.values()), values, np.sqrt(covariance.diagonal()))
-    return _row("one fit of 100 points", "≥ 2×", times)
+    return _row("one fit of 100 points", times)
 
 
 def _long_data(points: int) -> tuple[Any, np.ndarray, np.ndarray]:
@@ -116,11 +114,11 @@ def _long_fit() -> Row:
     times, (result, (values, covariance), *_) = _in_turn(works, 3)
     _check(list(result.params.values()), values, np.sqrt(covariance.diagonal()))
     memory = ", in {:.0f} MB against {:.0f}".format(*map(_peak_megabytes, works[:2]))
-    return _row("one fit of 10⁶ points, 8 parameters", "≥ 6×, less memory", times, memory)
+    return _row("one fit of 10⁶ points, 8 parameters", times, memory)
 
 
 def in_process() -> list[Row]:
-    return [_spots(5, 60_000, 200), _spots(11, 20_000, 64), _spots(32, 4_000, 21), _small_fit(), _long_fit()]
+    return [_spots(5, 60_000), _spots(11, 20_000), _spots(32, 4_000), _small_fit(), _long_fit()]
 
 
 def _new_formula_seconds() -> tuple[float, float]:
@@ -138,28 +136,28 @@ def _new_formula_seconds() -> tuple[float, float]:
 
 def growth() -> Iterator[Row]:
     cold, warm = _new_formula_seconds()
-    yield "a new formula, to its first result", "≤ 2 s", f"{duration(warm)}; {duration(cold)} with Python's start"
+    yield "a new formula, to its first result", f"{duration(warm)}; {duration(cold)} with Python's start"
     small, large = (
         quickest(lambda data=data: fitd.fit(GAUSS1, *data[1:], start=_GAUSS1_START))[0]
         for data in map(_long_data, (1_000_000, 10_000_000))
     )
-    yield "time for 10⁷ points against 10⁶", "about 10×", f"{large / small:.1f}×"
+    yield "time for 10⁷ points against 10⁶", f"{large / small:.1f}×"
     small, large = (
         quickest(lambda data=data: fitd.fit_batch(FORMULA, *data[:2], start=data[2]), 2)[0]
         for data in (spots(5, 100_000), spots(5, 1_000_000))
     )
-    yield "time for a batch of 10⁶ against 10⁵", "about 10×", f"{large / small:.1f}×"
+    yield "time for a batch of 10⁶ against 10⁵", f"{large / small:.1f}×"
 
 
 def main() -> None:
-    peers = ("work", "target", "against `curve_fit`", "fitd", "`curve_fit`", "with a Jacobian", "lmfit")
+    peers = ("work", "against `curve_fit`", "fitd", "`curve_fit`", "with a Jacobian", "lmfit")
     found = {
         "in process": tables.markdown(peers, in_process()),
         "batches": tables.markdown(batches.HEADER, map(batches.row_of, batches.KINDS)),
-        "threads": tables.markdown(("work", "target", "measured"), [*batches.threads(), batches.interruption()]),
+        "threads": tables.markdown(("work", "measured"), [*batches.threads(), batches.interruption()]),
         "workers": tables.markdown(service.KINDS_HEADER, service.kinds()),
-        "service": tables.markdown(("work", "target", "measured"), service.measure()),
-        "growth": tables.markdown(("work", "target", "measured"), growth()),
+        "service": tables.markdown(("work", "measured"), service.measure()),
+        "growth": tables.markdown(("work", "measured"), growth()),
     }
     for name, table in found.items():
         print(table, end="\n\n")

@@ -19,13 +19,13 @@ import fitd
 from benchmarks import batches, tables
 from benchmarks.families import FAMILIES, HELD_OUT, TUNED, Family
 
-MEASURES = {
-    "solved from the poor start": "≥ 90 %",
-    "silently wrong": "≤ 0.5 %",
-    "solved with no start": "≥ 90 %",
-    "noise that passes without a warning": "≤ 2 %",
-    "good fits with a warning": "≤ 2 %",
-}
+MEASURES = (
+    "solved from the poor start",
+    "silently wrong",
+    "solved with no start",
+    "noise that passes without a warning",
+    "good fits with a warning",
+)
 _UNCHECKED = fitd.Options(check=False)
 Answer = tuple[float, bool]  # the cost, and whether the fitter had nothing to say
 
@@ -83,8 +83,8 @@ def _percent(share: float) -> str:
 def summary(found: dict[str, np.ndarray]) -> str:
     tuned, held, every = (np.mean([found[name] for name in names], axis=0) for names in (TUNED, HELD_OUT, FAMILIES))
     columns = tuned[0], held[0], every[1], every[2]
-    rows = [(*pair, *map(_percent, own)) for pair, *own in zip(MEASURES.items(), *columns, strict=True)]
-    return tables.markdown(("measure", "target", "fitd", "fitd, held out", "`curve_fit`", "lmfit"), rows)
+    rows = [(name, *map(_percent, own)) for name, *own in zip(MEASURES, *columns, strict=True)]
+    return tables.markdown(("measure", "fitd", "fitd, held out", "`curve_fit`", "lmfit"), rows)
 
 
 def by_family(found: dict[str, np.ndarray], speeds: dict[str, tuple[float, float]]) -> str:
