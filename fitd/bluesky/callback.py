@@ -29,16 +29,17 @@ _LAST_FIT_PATIENCE = 5  # times that for a point: a script reads the result as s
 class LiveFit(CallbackBase):
     """Fits a model to a scan's points as they come. No fit aborts the scan.
 
-    model: an lmfit `Model`; or a formula, a registered name or a function, as `fitd.fit` takes.
-    y: the field that is fitted.
-    independent_vars: the field for each of the model's variables, as `{"x": "motor"}`.
-    init_guess: starts by name, as numbers or lmfit `Parameter`s.
-    update_every: the points from one fit to the next; None fits only at the end.
-    sigma: the field that has the standard deviation of y, or one number for all points.
-    client: a `fitd.Client`, to fit on its service. Then `labels`, `priority` and `idle_seconds` go to `client.live`.
-    patience: the seconds that the scan waits for a fit. After a slower one it goes on without waiting.
-
-    The other arguments are those of `fitd.fit`.
+    Args:
+        model: An lmfit `Model`; or a formula, a registered name or a function, as `fitd.fit` takes.
+        y: The field that is fitted.
+        independent_vars: The field for each of the model's variables, as `{"x": "motor"}`.
+        init_guess: Starts by name, as numbers or lmfit `Parameter`s.
+        update_every: The points from one fit to the next; None fits only at the end.
+        sigma: The field that has the standard deviation of y, or one number for all points.
+        client: A `fitd.Client`, to fit on its service. Then `labels`, `priority` and `idle_seconds` go to
+            `client.live`.
+        patience: The seconds that the scan waits for a fit. After a slower one it goes on without waiting.
+        **keywords: Those of `fitd.fit`.
     """
 
     y: str

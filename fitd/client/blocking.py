@@ -55,7 +55,7 @@ def _handled(method: Callable[Concatenate[Any, _P], Awaitable[AsyncJob]]) -> Cal
 
 
 class Job:
-    """A handle on a job that the service has stored."""
+    """A handle on a job that the service has stored. Its `id` finds it again, through `Client.job`."""
 
     def __init__(self, connection: Connection, id: str, request: FitRequest | None = None) -> None:
         self.id, self._twin = id, AsyncJob(connection, id, request)
@@ -95,13 +95,17 @@ class EndedJob(Ended, Job):
 
 
 class Client:
-    """A connection to a fitd service; threads may share it.
+    """A connection to a fitd service; threads may share it. Use it in a `with` block, or call `close`.
 
-    While the service is away or busy, a call is repeated for up to `retry_seconds`. That never makes a second
-    job, since every submission carries a request id.
-
-    `tls=True` trusts the public authorities, and `tls_ca` those in a PEM file. `tls_cert` and `tls_key` are the
-    client's own, for mutual TLS.
+    Args:
+        address: The service's `HOST:PORT`.
+        token: A token from `fitd token create`, if the service has tokens.
+        tls: True uses TLS, and trusts the public authorities.
+        tls_ca: A PEM file of authorities to trust instead.
+        tls_cert: The client's own certificate, for mutual TLS.
+        tls_key: That certificate's key.
+        retry_seconds: How long a call is repeated while the service is away or busy. That never makes a second job,
+            since every submission carries a request id.
     """
 
     def __init__(

@@ -55,6 +55,7 @@ class AsyncClient:
         await self.close()
 
     async def close(self) -> None:
+        """Close the connection. Stored jobs go on."""
         await self._connection.close()
 
     async def fit(
@@ -66,10 +67,14 @@ class AsyncClient:
         return await result_of(self._connection, await self._call(self._stub.Fit, message, timeout), request)
 
     async def submit(self, model: Any, x: Any = None, y: Any = None, **keywords: Any) -> AsyncJob:
-        """Hand in a fit, and return once it is stored.
+        """Hand in a fit, and return once it is stored. Takes the arguments of `fitd.fit`, and these.
 
-        Takes the arguments of `fitd.fit`, and `request_id`, `priority` (higher starts first), `labels` (a mapping
-        to list jobs by) and `deadline` (a datetime, or a timedelta or seconds from now).
+        Keyword Args:
+            request_id: A name of your own. Sending it again with the same data gives the same job.
+            priority: Among one owner's jobs, a higher one starts first.
+            labels: A mapping of text to list jobs by.
+            deadline: A datetime, or a timedelta or seconds from now. A job that has not started by then fails, and a
+                running fit stops with its best point.
         """
         message = service_pb2.SubmitFitRequest()
         request = fill_submission(message, model, x, y, keywords)
@@ -161,10 +166,14 @@ class AsyncClient:
         model: str = "",
         not_ok: bool = False,
     ) -> AsyncIterator[JobStatus]:
-        """The jobs that are in one of `states` and have all of `labels`, newest first.
+        """The jobs that meet every condition given, newest first.
 
-        model: only those of this model, as it was written.
-        not_ok: only those that failed, or have a fit that is not ok.
+        Args:
+            states: Any of `"queued"`, `"running"`, `"succeeded"`, `"failed"` and `"cancelled"`.
+            labels: Only those that have all of these.
+            request_id: Only the one with this request id.
+            model: Only those of this model, as it was written.
+            not_ok: Only those that failed, or have a fit that is not ok.
         """
         numbers = [state_number(state) for state in ([states] if isinstance(states, str) else states)]
         message = service_pb2.ListJobsRequest(
@@ -173,6 +182,7 @@ class AsyncClient:
         return (get_status(job) async for page in self._pages(self._stub.ListJobs, message) for job in page.jobs)
 
     async def models(self) -> list[ModelInfo]:
+        """Every model that the service knows by name: built-in, stored and Python ones."""
         pages = self._pages(self._stub.ListModels, service_pb2.ListModelsRequest())
         return [get_model(model) async for page in pages for model in page.models]
 
@@ -192,7 +202,17 @@ class AsyncClient:
         description: str = "",
         tables: Mapping[str, Any] | None = None,
     ) -> ModelInfo:
-        """Store a formula under a name. A changed definition becomes a new version."""
+        """Store a formula under a name. A changed definition becomes a new version.
+
+        Args:
+            name: What fits will call the model.
+            formula: Its text.
+            variables: The names in it that are variables, not parameters.
+            defaults: Starts by name.
+            bounds: `{name: (low, high)}`, with None for no bound.
+            description: What `fitd models` shows.
+            tables: Measured shapes that the formula calls, as for `fitd.fit`.
+        """
         ends = {parameter: bounds_message(*pair) for parameter, pair in (bounds or {}).items()}
         model = model_pb2.Model(
             name=name, formula=formula, variables=variables, defaults=defaults, bounds=ends, description=description

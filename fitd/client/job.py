@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class AsyncJob:
-    """A handle on a job that the service has stored."""
+    """`Job` for asyncio: await its calls and `latest`, and use `async for` on `watch` and `refits`."""
 
     def __init__(
         self, connection: Connection, id: str, request: FitRequest | None = None, scan: Scan | None = None
@@ -35,6 +35,7 @@ class AsyncJob:
         return f"<Job {self.id} at {self._connection.address}>"
 
     async def status(self) -> JobStatus:
+        """The job as it stands now."""
         return get_status((await self._get(omit_result=True)).job)
 
     def watch(self, timeout: float | None = None) -> AsyncIterator[JobStatus]:
@@ -98,21 +99,26 @@ class AsyncJob:
         return (await self.result()).plot(path, **own)
 
     async def cancel(self) -> JobStatus:
+        """End the job at once if it is unfinished, and give its status."""
         message = service_pb2.CancelJobRequest(id=self.id)
         return get_status((await self._connection.call(self._connection.stub.CancelJob, message)).job)
 
     async def delete(self) -> None:
+        """Remove the job, its data and its result. Its request id is free again."""
         await self._connection.call(self._connection.stub.DeleteJob, service_pb2.DeleteJobRequest(id=self.id))
 
     async def append(self, x: Any, y: Any, *, timeout: float | None = None, **keywords: Any) -> None:
         """Add a point, or several, to a live job, and return once they are stored.
 
-        x: a number or a list, or a mapping from variables to those.
-        keywords: `sigma`, `weight`, `sigma_x`, `bin_width`, `saturation`, `response` and `constants` for these points.
-            Every call must bring the same ones.
-
         If a fit would refuse a point, none is stored, and the job stays open. After ServiceUnavailable or
         TimeoutError, call it again with the same points: they are stored once.
+
+        Args:
+            x: A number or a list, or a mapping from variables to those.
+            y: The measurement at each x.
+            timeout: The seconds to wait at most.
+            **keywords: `sigma`, `weight`, `sigma_x`, `bin_width`, `saturation`, `response` and `constants` for these
+                points. Every call must bring the same ones.
         """
         await self._scan.append(self._connection, self.id, x, y, timeout, **keywords)
 

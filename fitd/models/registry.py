@@ -102,7 +102,20 @@ DEFAULT_REGISTRY = Registry()
 
 
 def model(name: str | Callable[..., Any] | None = None, **keywords: Any) -> Any:
-    """Register a function as a model: `@model`, `@model("my_decay")`, or with the keywords of `python_model`."""
+    """Register a function `f(x, a, b, ...)` as a model. Use it as a decorator: `@model` or `@model("my_decay", ...)`.
+
+    Args:
+        name: What fits call the model; by default the function's name.
+
+    Keyword Args:
+        variables: The arguments that are variables; by default the first. With none, the function returns residuals.
+        jacobian: A function of the same arguments that returns a column of derivatives for each parameter, or a
+            mapping by name.
+        guess: A function `guess(x, y)` that returns starts by name.
+        bounds: `{name: (low, high)}`, with None for no bound.
+        version: Raise it when the function changes: a job runs only with the version that it was submitted under.
+        description: What `fitd models` shows; by default from the function's docstring.
+    """
 
     def register(function: Any) -> Any:
         made = python_model(function, name if isinstance(name, str) else None, **keywords)

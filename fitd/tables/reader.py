@@ -44,10 +44,27 @@ def read_table(
     columns: Iterable[str] = (),
     max_file_mb: int | None = None,
 ) -> Table:
-    """Read the table in a file, in bytes, or in standard input for "-". The content decides the format, not the name.
+    """Read the table in a file. The content decides the format, not the name.
 
     The keywords are the flags of `fitd fit`. Each settles what would otherwise be detected, or refused as ambiguous.
-    `columns` are names or paths that will be asked for; in a container, they can say which arrays are read.
+
+    Args:
+        source: A path, the file's bytes, or `"-"` for standard input.
+        delimiter: One character, `"tab"` or `"space"`.
+        decimal: `"."` or `","`.
+        encoding: A Python codec, such as `"cp1251"`.
+        skip: Lines, or rows of a sheet, to pass over.
+        sheet: A sheet's name, or its number from 1.
+        dataset: The group, array, page, table or extension, as `contents` lists it.
+        date_order: `"dmy"`, `"mdy"` or `"ymd"`.
+        block: Which of several tables in a text, from 1.
+        scan: The scan of a SPEC file.
+        clock: `"m:s"` or `"h:m"`, for a time such as 0:30.
+        columns: Names or paths that will be asked for; in a container, they can say which arrays are read.
+        max_file_mb: The MiB that may be unpacked or loaded; 2,048 by default.
+
+    Raises:
+        InvalidRequest: The file is damaged, ambiguous or of a format that is not read.
     """
     given = {"skip": skip or None, "block": block, "sheet": sheet, "dataset": dataset, "clock": clock}
     given |= {"delimiter": delimiter, "decimal": decimal, "date_order": date_order, "scan": scan}

@@ -63,11 +63,22 @@ class Axis(NamedTuple):
 class Table:
     """Columns of equal length, indexed from 0.
 
-    `names` holds "" for a column without a name. `lines` gives each row's line in the file, or its row in the
-    sheet or array, from 1. `array` is the stored array of a binary file. `notes` are sentences for the report;
-    those about a column appear once it has been used.
+    What follows `notes` is what a format says beyond its numbers; the guessing reader knows none of it.
 
-    The rest is what a format says beyond its numbers; the guessing reader knows none of it.
+    Attributes:
+        names: Each column's name, or "" for one without.
+        lines: Each row's line in the file, or its row in the sheet or array, from 1.
+        array: The stored array of a binary file.
+        notes: Sentences for the report. Those about a column appear once it has been used.
+        format: The name of the file's format.
+        part: Which part of the file this is, such as "scan 3".
+        units: Each column's unit, where its name does not hold one.
+        x: The index of the column that the file means for x, or None.
+        y: Likewise for y.
+        sigma: Likewise for the errors of y.
+        batch: In place of `y`, the columns that are a fit each, as a plate's wells are.
+        axes: The name, unit and values of each axis of `array`, where the file gives them.
+        errors: The standard deviations of `array`, in its shape.
     """
 
     def __init__(

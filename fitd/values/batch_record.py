@@ -180,6 +180,7 @@ class BatchRecord:
         return _counts(Doubt, self.warning_bits)
 
     def note_counts(self) -> dict[str, int]:
+        """How many fits have each note."""
         return _counts(Note, self.note_bits)
 
     def __repr__(self) -> str:

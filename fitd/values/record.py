@@ -17,7 +17,13 @@ _HARMLESS = {str(code.name).lower() for code in Doubt(HARMLESS)}
 
 
 class FitWarning(NamedTuple):
-    """Something to know before the numbers are used. `code` is a name from `fitd.values.codes.Doubt`, in lower case."""
+    """Something to know before the numbers are used.
+
+    Attributes:
+        code: A stable name such as `no_signal`: one from `fitd.values.codes.Doubt`, in lower case.
+        message: The same in words.
+        parameters: The parameters that it concerns.
+    """
 
     code: str
     message: str
@@ -91,10 +97,12 @@ class Curve(NamedTuple):
 
     @property
     def confidence_band(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper edge of where the true curve lies."""
         return self.y - self.factor * self.stderr, self.y + self.factor * self.stderr
 
     @property
     def prediction_band(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper edge of where a new measurement falls."""
         return self.y - self.factor * self.prediction_error, self.y + self.factor * self.prediction_error
 
 

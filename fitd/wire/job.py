@@ -49,6 +49,7 @@ class JobStatus:
 
     @property
     def done(self) -> bool:
+        """Whether the job has ended: succeeded, failed or been cancelled."""
         return self.state not in ("queued", "running")
 
 

@@ -19,6 +19,7 @@ from fitd.xarray.maps import as_dataset, flag_names
 
 @xr.register_dataarray_accessor("fitd")
 class Accessor:
+    """What every DataArray has as `.fitd`, once `fitd.xarray` is imported."""
     def __init__(self, array: xr.DataArray) -> None:
         self._array = array
 
@@ -27,15 +28,19 @@ class Accessor:
     ) -> xr.Dataset:
         """Fit the model at each place of the other dimensions. On Dask arrays, nothing is fitted until it is asked for.
 
-        along: a dimension, or a coordinate of one; or several, as for images. A model of one variable may call it `x`.
-        x: what the model's variable is, if not the coordinate: a coordinate's name or a DataArray, which may differ
-            from fit to fit; or a mapping from the model's variables to those. Dates count in seconds from the earliest.
-        mask: True at the points to leave out, as in `numpy.ma`. NaN is left out too.
-        client: a `fitd.Client`, to fit on its service.
+        Args:
+            model: As for `fitd.fit`.
+            along: A dimension, or a coordinate of one; or several, as for images. A model of one variable may call
+                it `x`.
+            x: What the model's variable is, if not the coordinate: a coordinate's name or a DataArray, which may
+                differ from fit to fit; or a mapping from the model's variables to those. Dates count in seconds from
+                the earliest.
+            mask: True at the points to leave out, as in `numpy.ma`. NaN is left out too.
+            client: A `fitd.Client`, to fit on its service.
+            **keywords: Those of `fitd.fit_batch`. Give arrays as DataArrays; they broadcast by name.
 
-        The other arguments are those of `fitd.fit_batch`. Give arrays as DataArrays; they broadcast by name.
-
-        The Dataset has each parameter and derived quantity, its `NAME_stderr`, `ok` and the statistics.
+        Returns:
+            Each parameter and derived quantity, its `NAME_stderr`, `ok` and the statistics.
         """
         cube = self._array
         if cube.dtype.kind not in "biufc" or not cube.size:
