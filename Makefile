@@ -4,7 +4,7 @@ STUBS ?= .
 DIST ?= dist
 VERSION = $$($(BIN)/fitd --version | cut -d' ' -f3)
 
-.PHONY: setup demo test test-long test-tools test-largest test-upgrade bench chaos soak accuracy scattered docs lint lint-page stubs check-stubs dist pins freeze
+.PHONY: setup demo test test-long test-tools test-largest test-upgrade bench chaos soak accuracy scattered docs site lint lint-page stubs check-stubs dist pins freeze
 
 setup: .venv/.installed
 
@@ -51,7 +51,12 @@ scattered: setup
 docs: setup
 	$(BIN)/python -m docs.models_page
 	$(BIN)/python -m docs.fields_page
+	$(BIN)/python -m docs.flags_page
 	$(BIN)/python -m docs.openapi
+
+# The manual, in site/. Any warning fails it. The variable hides the theme's notice of its successor.
+site: setup
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 lint: setup check-stubs
 	$(BIN)/ruff check .

@@ -1,6 +1,6 @@
 """Transtrum & Sethna's (2012) three measures, appendix B.1, on their problems A to N.
 
-docs/solver.md gives the method.
+docs/accuracy.md gives the method.
 """
 
 from __future__ import annotations
@@ -97,7 +97,7 @@ def by_problem(letters: list[str], measures: dict[str, list[Measures]]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--write", action="store_true", help="also rewrite the table in docs/solver.md")
+    parser.add_argument("--write", action="store_true", help="also rewrite the table in docs/accuracy.md")
     parser.add_argument("--by-problem", action="store_true", help="also print each problem's measures")
     arguments = parser.parse_args()
     cases = problems()
@@ -110,7 +110,7 @@ def main() -> None:
     if arguments.by_problem:
         print(f"\n{by_problem(list(cases), measures)}")
     if arguments.write:
-        tables.write(tables.DOCS / "solver.md", "strategies", table)
+        tables.write(tables.DOCS / "accuracy.md", "strategies", table)
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from fitd.xarray.maps import as_dataset, flag_names
 @xr.register_dataarray_accessor("fitd")
 class Accessor:
     """What every DataArray has as `.fitd`, once `fitd.xarray` is imported."""
+
     def __init__(self, array: xr.DataArray) -> None:
         self._array = array
 

@@ -56,7 +56,7 @@ def test_every_flag_has_a_variable(name):
 
 
 def test_the_manual_lists_every_service_flag_and_counter():
-    manual = (ROOT / "docs" / "operations.md").read_text() + (ROOT / "docs" / "monitoring.md").read_text()
+    manual = (ROOT / "docs" / "flags.md").read_text() + (ROOT / "docs" / "monitoring.md").read_text()
     names = [flag.opts[0] for command in ("serve", "server", "worker") for flag in flags(command)]
     assert [name for name in (*names, *COUNTERS, *HISTOGRAMS) if f"`{name}`" not in manual] == []
 

@@ -1,4 +1,4 @@
-"""The commands and the code of the README and the quickstart, run as they are printed."""
+"""The commands and the code of the README and the manual, run as they are printed."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from tests.harness.outside import free_port
 from tests.harness.service import Service
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), ROOT / "CHANGELOG.md"]
 
 
 def run(words, **where):
@@ -23,7 +23,7 @@ def run(words, **where):
     return done.stdout
 
 
-@pytest.mark.parametrize(("page", "pictures"), [("README.md", 2), ("docs/quickstart.md", 2)])
+@pytest.mark.parametrize(("page", "pictures"), [("README.md", 2), ("docs/quickstart.md", 3)])
 def test_a_pages_code_runs(tmp_path, monkeypatch, page, pictures):
     """Only the ports differ. `make` is run dry, since these tests are its `test` and another runs the demo."""
     (tmp_path / "examples").symlink_to(ROOT / "examples")
@@ -38,15 +38,25 @@ def test_a_pages_code_runs(tmp_path, monkeypatch, page, pictures):
                 exec(code.replace("50051", str(port)), names)
             elif language == "text":
                 assert code in printed
-            elif code == "fitd serve\n":
-                stack.enter_context(Service(tmp_path, "serve", command=["fitd"], environment=environment))
+            elif code.startswith("fitd serve"):
+                words = code.replace("8080", "0").split()[1:]
+                stack.enter_context(Service(tmp_path, *words, command=["fitd"], environment=environment))
             elif code.startswith("make"):
                 run(["make", "--dry-run", *re.findall(r"^make (\w+)", code, re.MULTILINE)], cwd=ROOT)
             else:
                 local = {name: value for name, value in environment.items() if name != "FITD_SERVER"}
                 printed = run(["sh", "-ec", code], env=environment if "fitd submit" in code else local)
-    assert names["result"].converged
+    assert names["result"].ok
     assert [path.read_bytes()[1:4] for path in tmp_path.glob("*.png")] == [b"PNG"] * pictures
+
+
+@pytest.mark.parametrize(("page", "made"), [("service.md", "batch"), ("checks.md", "found"), ("files.md", "time")])
+def test_a_pages_python_runs(service, monkeypatch, page, made):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL):
+        exec(code.replace("localhost:50051", service.address), names)
+    assert made in names
 
 
 def test_the_pipelines_run(service):
@@ -76,5 +86,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings], anchor
 
 
-def test_the_readme_links_every_page():
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()] == []
+def test_the_front_page_links_every_page():
+    front = ROOT / "docs" / "index.md"
+    linked = {front.parent / file for file in re.findall(r"\]\(([^)#]+)", front.read_text())}
+    assert set(front.parent.rglob("*.md")) - linked == {front}
