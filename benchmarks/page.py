@@ -20,7 +20,7 @@ from benchmarks.spots import FORMULA, spots
 from tests.harness.browser import chromium, visiting
 from tests.harness.service import Service, serve
 
-Row = tuple[str, str, str]
+Row = tuple[str, str]
 _MILLION = 1_000_000
 _CORES = 2
 _PEAK, _X = "gaussian + constant", np.linspace(-5, 5, 200)
@@ -84,8 +84,8 @@ def _store_copies(service: Service, database: Path) -> None:
 def _lists(page: Any) -> list[Row]:
     whole, *filtered = (statistics.median(_appearing(page, f"/?{each}") for _ in range(3)) for each in ("", *_FILTERS))
     return [
-        ("the job list appears, with a million jobs stored", "≤ 1 s", tables.duration(whole)),
-        (f"the slowest of {len(filtered)} filters on it", "≤ 1 s", tables.duration(max(filtered))),
+        ("the job list appears, with a million jobs stored", tables.duration(whole)),
+        (f"the slowest of {len(filtered)} filters on it", tables.duration(max(filtered))),
     ]
 
 
@@ -101,11 +101,11 @@ def _large(service: Service, page: Any) -> list[Row]:
     at, y, starts = spots(5, _MILLION)
     (job := service.client.submit_batch(FORMULA, at, y, start=starts)).result()
     return [
-        ("a million-point fit appears, in a tab that has drawn a chart before", "≤ 1 s", tables.duration(within)),
-        ("in a new tab, which starts Plotly", "≤ 1 s", tables.duration(statistics.median(seconds[1:]))),
-        ("the first time, when the browser has no copy of Plotly", "", tables.duration(seconds[0])),
-        ("a batch of a million rows appears", "", tables.duration(_appearing(page, f"/?job={job.id}"))),
-        ("one of its rows", "", tables.duration(_appearing(page, f"/?job={job.id}&row=777777"))),
+        ("a million-point fit appears, in a tab that has drawn a chart before", tables.duration(within)),
+        ("in a new tab, which starts Plotly", tables.duration(statistics.median(seconds[1:]))),
+        ("the first time, when the browser has no copy of Plotly", tables.duration(seconds[0])),
+        ("a batch of a million rows appears", tables.duration(_appearing(page, f"/?job={job.id}"))),
+        ("one of its rows", tables.duration(_appearing(page, f"/?job={job.id}&row=777777"))),
     ]
 
 
@@ -144,7 +144,6 @@ def _open_pages(service: Service, context: Any) -> Row:
     taken = f"{100 * (_processor_share(service, work) - alone):.1f} %"
     return (
         f"20 open pages (10 lists, 8 live fits, 2 trends): their share of the service's {_CORES} cores",
-        "≤ 5 %",
         taken,
     )
 
@@ -159,7 +158,7 @@ def main() -> None:
         page.context.add_init_script(_NOTE)
         _store_copies(service, Path(folder, "data", "fitd.db"))
         rows = [*_lists(page), *_large(service, page), _open_pages(service, page.context)]
-    print(table := tables.markdown(("work", "target", "measured"), rows))
+    print(table := tables.markdown(("work", "measured"), rows))
     if "--write" in sys.argv:
         tables.write(tables.DOCS / "performance.md", "page", table)
 
