@@ -46,7 +46,7 @@ plugins:
             line_length: 90
 
 nav:
-  - index.md
+  - Home: index.md
   - Getting started:
       - install.md
       - Tutorial: quickstart.md

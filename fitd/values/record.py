@@ -31,7 +31,12 @@ class FitWarning(NamedTuple):
 
 
 class Iteration(NamedTuple):
-    """One step of the solver, and where it stood afterwards."""
+    """One step of the solver, and where it stood afterwards.
+
+    It has the step's number in `iteration`, the model calls so far in `n_evaluations`, and `params`, `chi2`,
+    `reduced_chi2`, `damping` and `accepted`. `gain` is the actual over the predicted fall of χ². `jacobian` is
+    "exact", "difference" or "broyden". `attempt` goes up when the solver starts again with another `strategy`.
+    """
 
     iteration: int
     n_evaluations: int
@@ -87,7 +92,15 @@ class History(Sequence[Iteration]):
 
 
 class Curve(NamedTuple):
-    """The fitted model at some x. For complex data, each error holds those of the real and imaginary parts."""
+    """The fitted model at some x. For complex data, each error holds those of the real and imaginary parts.
+
+    Attributes:
+        y: The model's values.
+        stderr: Their standard errors, from those of the parameters.
+        prediction_error: The standard deviation of a new measurement about them.
+        level: The probability that the bands cover.
+        factor: How many of those errors the bands reach to either side.
+    """
 
     y: np.ndarray
     stderr: np.ndarray  # Gavin, eq. 23
@@ -107,7 +120,7 @@ class Curve(NamedTuple):
 
 
 class Minimum(NamedTuple):
-    """One of the distinct minima of a search, and how many starts ended there."""
+    """One of the distinct minima of a search: its `chi2`, its `params`, and in `hits` how many starts ended there."""
 
     chi2: float
     params: dict[str, float]

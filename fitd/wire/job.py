@@ -20,7 +20,26 @@ _KIND_NAMES = {number: name for name, number in KINDS.items()}
 
 @dataclass(frozen=True)
 class JobStatus:
-    """A job at one moment. The fields are those of the message `fitd.v1.Job`."""
+    """A job at one moment. The fields are those of the message `fitd.v1.Job`.
+
+    Attributes:
+        id: The job's id, for `Client.job`.
+        kind: "fit" or "batch".
+        state: "queued", "running", "succeeded", "failed" or "cancelled".
+        error: What asking for the result raises, or None.
+        progress: A running fit's newest `Iteration`, or None.
+        fits_total: The fits in the job.
+        fits_done: Those that have been fitted.
+        fits_converged: Those that converged.
+        fits_ok: Those that are ok; None for a job of 0.1.0 that the service has yet to count.
+        open: Whether it is a live fit or a streamed batch that takes more data.
+        points: The points that a live fit has stored; None for other jobs.
+        points_fitted: Those that its last refit had.
+        waiting: Why those give no fit.
+
+    It also has `request_id`, `model`, `model_versions`, `priority`, `labels`, `deadline`, `create_time`, `start_time`,
+    `finish_time`, `attempts` and `resumes`.
+    """
 
     id: str
     request_id: str
