@@ -17,7 +17,13 @@ _HARMLESS = {str(code.name).lower() for code in Doubt(HARMLESS)}
 
 
 class FitWarning(NamedTuple):
-    """Something to know before the numbers are used. `code` is a name from `fitd.values.codes.Doubt`, in lower case."""
+    """Something to know before the numbers are used.
+
+    Attributes:
+        code: A stable name such as `no_signal`: one from `fitd.values.codes.Doubt`, in lower case.
+        message: The same in words.
+        parameters: The parameters that it concerns.
+    """
 
     code: str
     message: str
@@ -25,7 +31,12 @@ class FitWarning(NamedTuple):
 
 
 class Iteration(NamedTuple):
-    """One step of the solver, and where it stood afterwards."""
+    """One step of the solver, and where it stood afterwards.
+
+    It has the step's number in `iteration`, the model calls so far in `n_evaluations`, and `params`, `chi2`,
+    `reduced_chi2`, `damping` and `accepted`. `gain` is the actual over the predicted fall of χ². `jacobian` is
+    "exact", "difference" or "broyden". `attempt` goes up when the solver starts again with another `strategy`.
+    """
 
     iteration: int
     n_evaluations: int
@@ -81,7 +92,15 @@ class History(Sequence[Iteration]):
 
 
 class Curve(NamedTuple):
-    """The fitted model at some x. For complex data, each error holds those of the real and imaginary parts."""
+    """The fitted model at some x. For complex data, each error holds those of the real and imaginary parts.
+
+    Attributes:
+        y: The model's values.
+        stderr: Their standard errors, from those of the parameters.
+        prediction_error: The standard deviation of a new measurement about them.
+        level: The probability that the bands cover.
+        factor: How many of those errors the bands reach to either side.
+    """
 
     y: np.ndarray
     stderr: np.ndarray  # Gavin, eq. 23
@@ -91,15 +110,17 @@ class Curve(NamedTuple):
 
     @property
     def confidence_band(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper edge of where the true curve lies."""
         return self.y - self.factor * self.stderr, self.y + self.factor * self.stderr
 
     @property
     def prediction_band(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper edge of where a new measurement falls."""
         return self.y - self.factor * self.prediction_error, self.y + self.factor * self.prediction_error
 
 
 class Minimum(NamedTuple):
-    """One of the distinct minima of a search, and how many starts ended there."""
+    """One of the distinct minima of a search: its `chi2`, its `params`, and in `hits` how many starts ended there."""
 
     chi2: float
     params: dict[str, float]
