@@ -244,9 +244,11 @@ def test_a_plate_in_a_workbook_keeps_its_columns_and_runs_past_a_day():
     assert (table.x, table.batch) == (1, (3, 4))
 
 
-def test_a_trace_that_was_trimmed_in_a_workbook_is_read_by_its_columns():
-    data = workbook("".join(EXPORTS["tektronix"][0].splitlines(keepends=True)[:-3]))
-    assert_array_equal(read_table(data, columns=["4", "5"]).column(4), Y[:-3])
+@pytest.mark.parametrize("saved", [workbook, str.encode])
+def test_a_trace_that_was_trimmed_is_read_by_its_columns_with_a_note(saved):
+    table = read_table(saved("".join(EXPORTS["tektronix"][0].splitlines(keepends=True)[:-3])), columns=["4", "5"])
+    assert_array_equal(table.column(4), Y[:-3])
+    assert any("by the header" in note for note in table.notes)
 
 
 def test_a_plain_sheet_has_no_data_sets():

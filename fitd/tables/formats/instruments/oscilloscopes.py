@@ -232,8 +232,12 @@ def _read(content: Content, choice: Choice) -> Table:
     export, delimiter = found
     frame = _chosen_frame(export, choice)
     samples, lines = read_samples(content, choice, export.top, delimiter, export.used)
+    notes = []
     if export.length and export.length * export.frames != len(lines):
-        raise miscounted(len(lines), export.length * export.frames, "the header")
+        # A trace is often trimmed by hand. That does no harm if its rows carry their own times.
+        if export.time is None or export.frames > 1 or len(choice.columns) < 2:
+            raise miscounted(len(lines), export.length * export.frames, "the header")
+        notes = [f"There are {len(lines):,} samples, but {export.length:,.0f} by the header."]
     if export.frames > 1:
         size = len(lines) // export.frames
         rows = range(frame * size, (frame + 1) * size)
@@ -241,7 +245,8 @@ def _read(content: Content, choice: Choice) -> Table:
     placed = dict(zip(export.used, samples, strict=True))
     columns: list[Column] = [placed.get(place, _Settings()) for place in range(len(export.names))]
     y = next((place for place in export.used if place not in (export.counter, export.time)), None)
-    table = Table(export.names, columns, lines, x=export.time, y=y, part=f"segment {frame + 1}" * (export.frames > 1))
+    part = f"segment {frame + 1}" * (export.frames > 1)
+    table = Table(export.names, columns, lines, notes, x=export.time, y=y, part=part)
     if export.time is not None:
         return table
     if export.start is None or not export.step:
