@@ -29,7 +29,7 @@ import fitd
 from benchmarks import batches, tables
 from benchmarks.spots import FORMULA, curve_fit_loop, curve_fit_seconds, spots
 
-Row = tuple[str, str, str]
+Row = tuple[str, str]
 WORKERS = 2
 KINDS_HEADER = "batch", "against `curve_fit`", "in the workers", "in process"
 _SENDERS = 8
@@ -134,13 +134,11 @@ def _against_the_floor(client: fitd.Client, socket: str, jobs: int) -> list[Row]
         peer, rate = np.median([(_task_rate(app, empty, socket, jobs), _job_rate(client, jobs)) for _ in range(3)], 0)
     return [
         (
-            "one small fit through the idle service, median",
-            "≤ 3 × an empty gRPC call plus an empty Celery round trip",
+            "one small fit through the idle service, median, against an empty gRPC call and Celery round trip",
             f"{fit / (rpc + trip):.2f} × ({fit:.2f} ms against {rpc:.2f} + {trip:.2f} ms)",
         ),
         (
-            "small single jobs, sustained, each stored durably",
-            "≥ 0.4 × Celery's rate of empty tasks",
+            "small single jobs, sustained, each stored durably, against Celery's rate of empty tasks",
             f"{rate / peer:.2f} × ({rate:,.0f} against {peer:,.0f} a second)",
         ),
     ]
@@ -160,11 +158,10 @@ def _batch(client: fitd.Client, fits: int) -> list[Row]:
         raise RuntimeError("the batch differs from curve_fit by more than 0.01 σ")
     return [
         (
-            f"{fits:,} 5×5 spots through gRPC, Celery and the store, and back",
-            "≥ 40 × a curve_fit loop",
+            f"{fits:,} 5×5 spots through gRPC, Celery and the store, and back, speed against a `curve_fit` loop",
             f"{curve_fit_seconds(5) * fits / seconds[1]:.0f} × ({seconds[1]:.1f} s)",
         ),
-        ("ten times the fits in a batch, through the service", "≤ about 10 ×", f"{seconds[1] / seconds[0]:.1f} ×"),
+        ("ten times the fits in a batch, through the service", f"{seconds[1] / seconds[0]:.1f} ×"),
     ]
 
 
@@ -187,7 +184,7 @@ def _growth(client: fitd.Client, jobs: int) -> Row:
         works = lambda: client.fit(**SMALL), lambda: fuller.fit(**SMALL)
         few, many = in_turns(works, rounds=20, repeats=max(jobs // 200, 2))
     measured = f"{many / few:.2f} × ({few:.2f} ms at {jobs:,} jobs, {many:.2f} ms at {10 * jobs:,})"
-    return "one small fit, with ten times the jobs already stored", "no more time", measured
+    return "one small fit, with ten times the jobs already stored", measured
 
 
 def kinds(fits: int = 60_000) -> Iterator[tuple[str, ...]]:
@@ -223,7 +220,6 @@ def kinds(fits: int = 60_000) -> Iterator[tuple[str, ...]]:
 
 
 def measure(fits: int = 1_000_000, jobs: int = 2000) -> list[Row]:
-    """Rows of work, target and what was measured."""
     with serving() as (client, supervisor):
         broker = next(part for part in supervisor.children() if part.name() == "valkey-server")
         socket = next(link.laddr for link in broker.net_connections("unix") if link.laddr)

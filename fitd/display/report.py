@@ -104,8 +104,10 @@ def as_text(result: FitRecord) -> str:
     if len(result.minima) > 1:
         costs = ", ".join(f"{minimum.chi2:.6g} ({minimum.hits}×)" for minimum in result.minima[:5])
         lines.append(f"The search found {len(result.minima)} minima: χ² = {costs}{', ...' * (len(result.minima) > 5)}")
-    counts = f"{result.n_points} points, {result.n_iterations} iterations, {result.n_evaluations} model calls"
-    lines += [f"{result.message}.", f"{counts}, {result.n_jacobians} Jacobians."]
+    counts = result.n_points, result.n_iterations, result.n_evaluations, result.n_jacobians
+    nouns = "point", "iteration", "model call", "Jacobian"
+    work = ", ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in zip(counts, nouns, strict=True))
+    lines += [f"{result.message}.", f"{work}."]
     return "\n".join(lines + _wrapped(others))
 
 

@@ -49,6 +49,12 @@ def test_a_line_has_the_textbooks_bands_and_residuals():
     assert counts.sum() == 40 and edges[[0, -1]] == pytest.approx([residuals.min(), residuals.max()])
 
 
+def test_a_start_at_the_minimum_draws_flat_tracks():
+    figure = fitd.fit("a*exp(-x/tau)", X, 1000 * np.exp(-X / 2), start={"a": 1000.0001, "tau": 2}).plot()
+    low, high = panels(figure, "parameters")[0].get_ylim()
+    assert high - low > 0.019
+
+
 def test_gavins_convergence_and_surface():
     result = fitd.fit(MODEL, X, Y, start=[3, 1, 0.5], sigma=0.1, opts=[0, 100])
     figure = result.plot(surface=("tau", "a"))

@@ -34,7 +34,7 @@ def _deadline(text: str) -> datetime | float:
 @section(
     "The job",
     ("--request-id", {"metavar": "NAME", "help": "Makes it safe to run again: the same name gives the same job."}),
-    ("--priority", {"type": int, "default": 0, "metavar": "N", "help": "Higher starts first."}),
+    ("--priority", {"type": int, "default": 0, "metavar": "N", "help": "Of your own jobs, higher starts first."}),
     ("--label", repeatable("KEY=VALUE", "To list jobs by. The label `file` is set for you.")),
     ("--deadline", {"metavar": "WHEN", "help": "Give up then: 90s, 10m, 2h, 1d, or a time such as 2030-01-31T18:00."}),
 )

@@ -56,11 +56,11 @@ TABLE_FLAG = (
 _MODEL = section(
     "The model",
     ("--model", {"required": True, "metavar": "M", "help": 'A formula, "a*exp(-x/tau)", or names from `fitd models`.'}),
-    ("--start", repeatable("a=1,b=2", "Where parameters start. Linear ones and built-in models need none.")),
+    ("--start", repeatable("a=1,b=2", "Where parameters start. Those left out are guessed.")),
     ("--bounds", repeatable("a=LOW:HIGH", "Keep a parameter within these. An end may be left out: tau=0:")),
     ("--fixed", repeatable("a,b=2", "Hold parameters at their start, or at a value.")),
     ("--tied", repeatable("b=FORMULA", "Make a parameter follow from others.")),
-    ("--priors", repeatable("a=MEAN:SD", "Gaussian priors. They need --sigma.")),
+    ("--priors", repeatable("a=MEAN:SD", "Gaussian priors. They need --sigma, or --absolute-sigma no.")),
     ("--constants", repeatable("T=293", "Values for names in the model that are not parameters.")),
     TABLE_FLAG,
     ("--derived", repeatable("z=FORMULA", "Also report this, with its propagated error.")),

@@ -48,6 +48,9 @@ def parameters(axes: Axes, result: FitRecord) -> None:
         axes.yaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
     for number, (name, values) in enumerate(tracks.items()):
         _line(axes, result, values, f"C{number}", name)
+    low, high = axes.get_ylim()
+    if high - low < (least := 0.02 * max(abs(low), abs(high))):  # or a good start's last digits would fill the panel
+        axes.set_ylim((low + high - least) / 2, (low + high + least) / 2)
     title = f"the first {len(tracks)} of {len(free)}" if len(free) > len(tracks) else ""
     label(axes, "parameters", _CALLS, "p / |last p|" if relative else "parameters", title)
     columns = 2 if len(tracks) > 3 and max(map(len, tracks)) < 10 else 1
