@@ -38,6 +38,7 @@ class Room:
 
     intake: Intake
     size: int = 0
+    bytes_before: int = 0  # the process's size when its read was first found to be slow
 
     def hold(self, size: int) -> None:
         """In place of what it held. Raises ServiceBusy if others have too much; one alone may have any size."""
@@ -111,14 +112,16 @@ class Intake:
         return self._process.memory_info().rss - self._calm_bytes
 
     def _watch(self, room: Room, seconds: float) -> None:
+        resident = self._process.memory_info().rss
         with self._lock:
             if room not in self._slow:
+                room.bytes_before = resident
                 if not self._slow:
-                    self._calm_bytes = self._process.memory_info().rss
+                    self._calm_bytes = resident
                 self._slow.append(room)
             is_latest = next(each for each in self._slow[::-1] if not each.size) is room
             has_no_room = self.held > _GROWTH_BYTES and self.held + self._largest > self._most
-        if has_no_room and seconds > _SLOW_SECONDS:
+        if has_no_room and (seconds > _SLOW_SECONDS or resident - room.bytes_before > _GROWTH_BYTES / 2):
             raise self._busy()
         if is_latest and not has_no_room and self._growth() > _GROWTH_BYTES:
             with suppress(ServiceBusy):

@@ -5,6 +5,8 @@ import pytest
 from benchmarks import chaos, soak
 from tests.harness.sites import one_host
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize("database", chaos.SITES)
 def test_one_fault_of_each_kind_loses_nothing_and_changes_nothing(request, tmp_path, database):

@@ -52,7 +52,9 @@ def test_help_and_the_client_load_nothing_heavy():
 
 @pytest.mark.parametrize("name", main.list_commands(None))
 def test_every_flag_has_a_variable(name):
-    assert all(flag.envvar == "FITD_" + flag.opts[0][2:].upper().replace("-", "_") for flag in flags(name))
+    for flag in flags(name):
+        variable = "FITD_" + flag.opts[0][2:].upper().replace("-", "_")
+        assert flag.envvar == (None if (name, variable) == ("jobs", "FITD_MODEL") else variable)  # it would hide jobs
 
 
 def test_the_manual_lists_every_service_flag_and_counter():

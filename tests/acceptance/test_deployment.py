@@ -23,6 +23,8 @@ from tests.harness.fits import decay
 from tests.harness.outside import free_port, tool
 from tests.harness.service import Service
 
+pytestmark = pytest.mark.long
+
 ROOT = Path(__file__).parents[2]
 DEPLOY, TOOLS = ROOT / "deploy", Path(sys.executable).parent
 MANIFESTS = sorted(DEPLOY.glob("kubernetes/*.yaml"))

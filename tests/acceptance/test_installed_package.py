@@ -11,6 +11,8 @@ from tests.harness.fits import decay
 from tests.harness.installing import ROOT, uv
 from tests.harness.service import serve
 
+pytestmark = pytest.mark.long
+
 
 def wheel(folder):
     uv("build", "--wheel", "--out-dir", folder, ROOT)

@@ -12,6 +12,8 @@ from tests.harness.fits import bits, decay, traced
 from tests.harness.service import RECOVERY_SECONDS, wait_for
 from tests.harness.sites import many_hosts
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def running_site(has_postgresql, tmp_path_factory):

@@ -34,15 +34,15 @@ def test_a_model_that_raises_fails_its_own_job_and_no_other(client):
 
 
 def test_a_request_id_names_one_job_until_it_is_deleted(client):
-    job = client.submit(**decay(request_id="scan-17"))
-    assert client.submit(**decay(request_id="scan-17")).id == job.id
-    assert [found.id for found in client.jobs(request_id="scan-17")] == [job.id]
+    job = client.submit(**decay(request_id="named-once"))
+    assert client.submit(**decay(request_id="named-once")).id == job.id
+    assert [found.id for found in client.jobs(request_id="named-once")] == [job.id]
     with pytest.raises(RequestIdReused, match=job.id):
-        client.submit(**decay(points=41, request_id="scan-17"))
+        client.submit(**decay(points=41, request_id="named-once"))
     job.delete()
     with pytest.raises(JobNotFound):
         job.status()
-    assert client.fit(**decay(points=41, request_id="scan-17")).n_points == 41
+    assert client.fit(**decay(points=41, request_id="named-once")).n_points == 41
 
 
 def test_jobs_are_listed_by_label_and_state_in_pages(service, client):
@@ -75,9 +75,7 @@ def test_a_watch_shows_progress_and_cancelling_frees_the_worker(service, client)
 
 def test_a_server_stops_listening_for_jobs_that_nobody_watches_until_one_does(service, client):
     with redis.Redis(unix_socket_path=service.parts("broker")[0].net_connections("unix")[0].laddr) as broker:
-        for _ in range(120):
-            client.submit(**decay())
-        wait_for(lambda: not broker.pubsub_channels())
+        wait_for(lambda: [client.submit(**decay()) for _ in range(10)] and not broker.pubsub_channels())
         assert client.status().broker_reachable
         assert client.fit(**decay(), timeout=60).converged
         assert broker.pubsub_channels()
@@ -108,23 +106,23 @@ def test_data_and_results_past_the_message_limit_come_in_pieces(client):
 
 
 def test_a_job_keeps_the_version_of_its_model(service, client):
-    assert client.register_model("lab_decay", "a*exp(-k*x)").version == 1
-    assert client.register_model("lab_decay", "a*exp(-k*x)").version == 1
-    with pytest.raises(fitd.InvalidRequest, match="did you mean 'lab_decay'"):
-        client.submit(**decay("lab_decoy"))
+    assert client.register_model("own_decay", "a*exp(-k*x)").version == 1
+    assert client.register_model("own_decay", "a*exp(-k*x)").version == 1
+    with pytest.raises(fitd.InvalidRequest, match="did you mean 'own_decay'"):
+        client.submit(**decay("own_decoy"))
     with service.occupied():
-        earlier = client.submit(**decay("lab_decay"))
-        assert client.register_model("lab_decay", "2*a*exp(-k*x)", bounds={"k": (0, None)}).version == 2
-    assert earlier.status().model_versions == {"lab_decay": 1}
+        earlier = client.submit(**decay("own_decay"))
+        assert client.register_model("own_decay", "2*a*exp(-k*x)", bounds={"k": (0, None)}).version == 2
+    assert earlier.status().model_versions == {"own_decay": 1}
     assert earlier.result(60).params["a"] == pytest.approx(3, abs=0.02)
-    assert client.fit(**decay("lab_decay")).params["a"] == pytest.approx(1.5, abs=0.01)
-    assert client.model("lab_decay", 1).formula == "a*exp(-k*x)"
+    assert client.fit(**decay("own_decay")).params["a"] == pytest.approx(1.5, abs=0.01)
+    assert client.model("own_decay", 1).formula == "a*exp(-k*x)"
     kinds = {model.name: model.kind for model in client.models()}
-    assert (kinds["gavin_1"], kinds["lab_decay"], kinds["py_decay"]) == ("builtin", "formula", "python")
-    with pytest.raises(UnknownModel, match="did you mean 'lab_decay'"):
-        client.model("lab_decai")
+    assert (kinds["gavin_1"], kinds["own_decay"], kinds["py_decay"]) == ("builtin", "formula", "python")
+    with pytest.raises(UnknownModel, match="did you mean 'own_decay'"):
+        client.model("own_decai")
     with pytest.raises(UnknownModel, match="no version 3"):
-        client.model("lab_decay", 3)
+        client.model("own_decay", 3)
     with pytest.raises(fitd.InvalidRequest, match="built-in"):
         client.register_model("gavin_1", "a*x")
 
