@@ -11,6 +11,7 @@ from typing import Any
 from starlette.responses import Response
 
 _SHARE = 0.02  # of one core, for all that pages ask again and again
+_SERVING_SECONDS = 0.008  # what the server spends on an answer's calls, beside the time of making it
 _WATCHED_SECONDS = 5.0  # a page that is still open asks again within this
 _LEAST_SECONDS, _MOST_SECONDS = 0.5, 60.0
 
@@ -47,7 +48,9 @@ class Sharing:
             if answer.until <= time.monotonic():
                 answer.body, cost = await make()
                 # The lesser of two, as one dear answer, such as the first of a model, says little about the next.
-                answer.until = time.monotonic() + self._lifetime(min(cost, answer.cost) * is_polled)
+                answer.until = time.monotonic() + self._lifetime(
+                    (min(cost, answer.cost) + _SERVING_SECONDS) * is_polled
+                )
                 answer.cost = cost
         headers = {"refresh-after": f"{max(answer.until - time.monotonic(), 0):.2f}"}
         return Response(answer.body, 200, headers, "application/json")
