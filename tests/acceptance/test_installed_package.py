@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import httpx
 import pytest
 
 from tests.harness.fits import decay
@@ -38,5 +39,8 @@ def test_it_serves_and_fits(tmp_path, source):
     uv("venv", "--python", sys.executable, tmp_path / "venv")
     uv("pip", "install", "--compile-bytecode", "--python", tmp_path / "venv", source(tmp_path))
     assert contract(installed_protos(tmp_path / "venv")) == contract(ROOT / "protos")
-    with serve(tmp_path, command=[tmp_path / "venv" / "bin" / "fitd"]) as service:
+    with serve(tmp_path, "--web-port=0", command=[tmp_path / "venv" / "bin" / "fitd"]) as service:
         assert service.client.fit(**decay()).params["k"] == pytest.approx(0.7, abs=0.01)
+        with httpx.Client(base_url=service.web_url, trust_env=False) as http:
+            files = re.findall(r'"(page/static/[^"]+)"', http.get("/").text)
+            assert any("plotly" in file for file in files) and all(http.get(file).is_success for file in files)
