@@ -114,6 +114,12 @@ def test_a_large_batch_keeps_its_odd_rows_in_lines_and_maps(http, client):
     assert roles(view(http, job, row=59_999)["charts"][0])["data"]["y"] == y[-1].tolist()
 
 
+def test_a_job_that_ends_while_it_is_drawn_has_its_fit_only_with_its_end(http, client):
+    for _ in range(20):
+        found = view(http, client.submit(**decay()))
+        assert bool(found["fit"]) == (found["job"]["state"] == "succeeded")
+
+
 def test_jobs_that_wait_show_their_data_and_a_deleted_one_is_gone(http, web_service, client):
     with web_service.occupied():
         fit, batch = client.submit(MODEL, X, Y[0], start=[1, 1]), client.submit_batch(MODEL, X, Y, start=[1, 1])

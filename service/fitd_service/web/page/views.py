@@ -96,7 +96,7 @@ def _read_fit(client: SideClient, status: JobStatus, row: int | None) -> _Fit:
         return _Fit(None, None, [])
     else:
         stored_request = job.request() if status.points is None else None  # a live job's fit brings its own points
-        result = job.latest
+        result = job.latest if status.done or status.points is not None else None  # it may have ended since `status`
         request = (result and result.request) or stored_request or job.request()
     if result is None or not np.isfinite(list(result.params.values())).all():
         return _Fit(result, None, _data_alone(request))
