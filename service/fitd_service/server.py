@@ -95,6 +95,10 @@ def _grpc_server(settings: Settings, threads: int, *around: grpc.ServerIntercept
         options=[
             ("grpc.so_reuseport", 0),  # or a second server would silently share the port
             ("grpc.max_receive_message_length", settings.max_message_bytes),
+            # A fixed window: one that grows with a fast link lets whole requests in before the intake is asked.
+            ("grpc.http2.bdp_probe", 0),
+            ("grpc.http2.lookahead_bytes", 4 << 20),
+            ("grpc.http2.max_frame_size", 1 << 20),
             ("grpc.http2.min_ping_interval_without_data_ms", 1000),  # clients ping during a long wait
             ("grpc.keepalive_time_ms", 60_000),  # frees the watches of a client that vanished
             ("grpc.http2.max_pings_without_data", 0),
