@@ -8,6 +8,7 @@ rest are told to retry.
 from __future__ import annotations
 
 import ctypes
+import gc
 import threading
 import time
 from collections.abc import Iterator
@@ -32,6 +33,12 @@ def release_freed_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
+def _discard(refused: list[bytes | None]) -> None:
+    """The refusal's traceback would keep the message until the next full collection."""
+    refused.clear()
+    release_freed_memory()
+
+
 @dataclass(eq=False)
 class Room:
     """What one call holds."""
@@ -48,6 +55,7 @@ class Room:
         size = self.size
         self.hold(0)
         if size > _TRIM_BYTES:
+            gc.collect()  # garbage in a cycle can hold a view of the whole message
             release_freed_memory()
 
 
@@ -82,7 +90,11 @@ class Intake:
         declared = next((value for key, value in context.invocation_metadata() if key == SIZE_KEY), "")
         size = min(int(declared), self._largest) if declared.isdecimal() and len(declared) < 19 else None
         while (holder := [self._read(raw, size, room)]) != [None]:
-            room.hold(len(holder[0] or b""))
+            try:
+                room.hold(len(holder[0] or b""))
+            except ServiceBusy:
+                _discard(holder)
+                raise
             if room.size > _TRIM_BYTES:
                 release_freed_memory()
             yield holder.pop() or b""  # with no reference left here
@@ -101,6 +113,9 @@ class Intake:
                     raise ServiceUnavailable("the request arrives too slowly to hold room for", retry_delay=1.0)
                 elif size is None and time.monotonic() - began > 1 and self._growth() < _GROWTH_BYTES:
                     room.hold(0)  # it was another that was large
+        except (ServiceBusy, ServiceUnavailable):
+            reading.add_done_callback(lambda _: _discard(into))
+            raise
         finally:
             if room in self._slow:
                 with self._lock:
