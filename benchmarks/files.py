@@ -59,6 +59,4 @@ def speeds() -> Iterator[tuple[str, ...]]:
 
 
 if __name__ == "__main__":
-    print(table := tables.markdown(HEADER, speeds()))
-    if "--write" in sys.argv:
-        tables.write(tables.DOCS / "performance.md", "files", table)
+    tables.publish({"files": tables.markdown(HEADER, speeds())})

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import socket
-import sys
 from contextlib import closing
 from http.client import HTTPConnection
 
@@ -41,9 +40,7 @@ def main() -> None:
         )
         for how, ms in zip(("on a connection that is kept", "on a new connection each time"), by_json, strict=True)
     ]
-    print(table := tables.markdown(("work", "measured"), rows))
-    if "--write" in sys.argv:
-        tables.write(tables.DOCS / "performance.md", "http", table)
+    tables.publish({"http": tables.markdown(("work", "measured"), rows)})
 
 
 if __name__ == "__main__":

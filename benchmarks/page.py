@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import sqlite3
 import statistics
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -158,9 +157,7 @@ def main() -> None:
         page.context.add_init_script(_NOTE)
         _store_copies(service, Path(folder, "data", "fitd.db"))
         rows = [*_lists(page), *_large(service, page), _open_pages(service, page.context)]
-    print(table := tables.markdown(("work", "measured"), rows))
-    if "--write" in sys.argv:
-        tables.write(tables.DOCS / "performance.md", "page", table)
+    tables.publish({"page": tables.markdown(("work", "measured"), rows)})
 
 
 if __name__ == "__main__":

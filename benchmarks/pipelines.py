@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import statistics
-import sys
 import time
 from typing import Any
 
@@ -101,10 +100,7 @@ def main() -> None:
         rows = [_latency(client), asyncio.run(_many_scans(client.address)), *_streamed(client)]
     found = {"pipelines": tables.markdown(("work", "measured"), rows)}
     found["cubes"] = tables.markdown(cubes.HEADER, cubes.speeds())
-    for name, table in found.items():
-        print(table, end="\n\n")
-        if "--write" in sys.argv:
-            tables.write(tables.DOCS / "performance.md", name, table)
+    tables.publish(found)
 
 
 if __name__ == "__main__":

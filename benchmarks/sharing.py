@@ -82,6 +82,4 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["flood"]:
         _flood(*sys.argv[2:])
     else:
-        print(table := tables.markdown(HEADER, map(measure, ("jobs", "batches"))))
-        if "--write" in sys.argv:
-            tables.write(tables.DOCS / "performance.md", "sharing", table)
+        tables.publish({"sharing": tables.markdown(HEADER, map(measure, ("jobs", "batches")))})

@@ -159,10 +159,7 @@ def main() -> None:
         "service": tables.markdown(("work", "measured"), service.measure()),
         "growth": tables.markdown(("work", "measured"), growth()),
     }
-    for name, table in found.items():
-        print(table, end="\n\n")
-        if "--write" in sys.argv:
-            tables.write(tables.DOCS / "performance.md", name, table)
+    tables.publish(found)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -25,3 +26,11 @@ def write(page: Path, name: str, table: str) -> None:
     if not found:
         raise ValueError(f"{page} needs the markers {opening} and {closing}, in that order")
     page.write_text(f"{before}{opening}\n\n{table}\n\n{closing}{after}", encoding="utf-8")
+
+
+def publish(found: dict[str, str]) -> None:
+    """Print tables by name; with --write, also put them into performance.md."""
+    for name, table in found.items():
+        print(table, end="\n\n")
+        if "--write" in sys.argv:
+            write(DOCS / "performance.md", name, table)

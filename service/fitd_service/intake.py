@@ -138,7 +138,7 @@ class Intake:
             has_no_room = self.held > _GROWTH_BYTES and self.held + self._largest > self._most
         if has_no_room and (seconds > _SLOW_SECONDS or resident - room.bytes_before > _GROWTH_BYTES / 2):
             raise self._busy()
-        if is_latest and not has_no_room and self._growth() > _GROWTH_BYTES:
+        if is_latest and not has_no_room and resident - self._calm_bytes > _GROWTH_BYTES:
             with suppress(ServiceBusy):
                 room.hold(min(self._largest, self._most - self.held))
 

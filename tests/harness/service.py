@@ -24,7 +24,7 @@ from tests.harness.fits import traced
 FITD = (sys.executable, "-m", "fitd_cli")
 MODELS = Path(__file__).with_name("models.py")
 FREE_PORTS = ("--port=0", "--metrics-port=0")
-RECOVERY_SECONDS = 20  # the promise: work moves again this soon after the parts are back
+RECOVERY_SECONDS = 20  # the promised 10 s, after the 10 s of a lost worker's lease
 
 
 def wait_for(condition, seconds=90):
